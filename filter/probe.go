@@ -1,0 +1,57 @@
+package filter
+
+import (
+	"iter"
+	"math/bits"
+)
+
+// A Bloom filter needs k positions for each key, but not k hash functions. It
+// is enough to draw a start and a delta from one hash, and to walk round the
+// array of m bits:
+//
+//	start, start+delta, start+2·delta, ...  (mod m)
+//
+// The walk returns to its start after m/gcd(delta, m) steps, so a careless
+// delta, zero at worst, tests the same few bits again and again. Here m is a
+// multiple of 64 and delta is odd. Their gcd is then odd, the factor 64
+// survives the division, and the first 64 positions are distinct.
+
+const (
+	wordBits  = 64
+	maxProbes = 64 // the longest walk that is sure not to repeat itself
+)
+
+// firstProbe returns where the walk of hash starts, and its delta. The start
+// depends mostly on the hash's high half and the delta on its low half.
+func firstProbe(hash, m uint64) (pos, delta uint64) {
+	return scale(hash, m), scale(bits.RotateLeft64(hash, 32), m) | 1
+}
+
+// nextProbe takes one step. Both pos and delta are below m, so a subtraction
+// does the work of a division. Where the sum is below m, subtracting wraps
+// round to a huge number, and min picks the sum without a branch to mispredict.
+func nextProbe(pos, delta, m uint64) uint64 {
+	pos += delta
+	return min(pos, pos-m)
+}
+
+// scale maps x onto [0, n) by reading it as a fraction of 2^64.
+func scale(x, n uint64) uint64 {
+	high, _ := bits.Mul64(x, n)
+	return high
+}
+
+// Probes yields the k positions that a [Bloom] of m bits sets and tests for a
+// key with the given [Hash]. They are distinct if m and k are such as [Size]
+// returns: m a positive multiple of 64 below 2^63, and k at most 64.
+func Probes(hash, m uint64, k int) iter.Seq[uint64] {
+	return func(yield func(uint64) bool) {
+		pos, delta := firstProbe(hash, m)
+		for range k {
+			if !yield(pos) {
+				return
+			}
+			pos = nextProbe(pos, delta, m)
+		}
+	}
+}
