@@ -1,0 +1,56 @@
+//go:build unix && !aix
+
+package vfs
+
+import (
+	"errors"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+const openNoWait = unix.O_NONBLOCK
+
+var diskFullErrors = []error{unix.ENOSPC, unix.EDQUOT}
+
+func rename(oldName, newName string) error { return os.Rename(oldName, newName) }
+
+func syncDir(dir string) error {
+	d, err := os.OpenFile(dir, os.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return err
+	}
+	err = d.Sync()
+	if errors.Is(err, unix.EINVAL) {
+		// Some network file systems have no such call, and nothing to offer instead.
+		err = nil
+	}
+	return errors.Join(err, d.Close())
+}
+
+// lockFile uses flock, whose lock belongs to the open file. An fcntl lock
+// belongs to the process, so it would admit a second holder in this one.
+func lockFile(fd uintptr, shared bool) error {
+	how := unix.LOCK_EX
+	if shared {
+		how = unix.LOCK_SH
+	}
+	err := uninterrupted(func() error { return unix.Flock(int(fd), how|unix.LOCK_NB) })
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return ErrLocked
+	}
+	return err
+}
+
+func unlockFile(fd uintptr) error {
+	return uninterrupted(func() error { return unix.Flock(int(fd), unix.LOCK_UN) })
+}
+
+// uninterrupted repeats a system call that a signal cut short.
+func uninterrupted(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
+}
