@@ -1,0 +1,121 @@
+// Package input reads text files as people save them. Whatever the compression,
+// the encoding and the line ends, its callers see the same lines or rows. Where
+// a file could be read in two ways, it says so and names the flag that settles it.
+package input
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+)
+
+const (
+	bufferSize = 64 << 10
+
+	// defaultMaxLine leaves room for the store's largest value, escaped.
+	defaultMaxLine = 1 << 30
+)
+
+// Options says how to read a file. The zero value suits most.
+type Options struct {
+	// Encoding is the value of the --encoding flag: a name such as
+	// "windows-1252", or "binary" to take bytes as they are. Empty means UTF-8,
+	// or UTF-16 or UTF-32 where the file shows it.
+	Encoding string
+	// Stdin is read when the path is "-". Nil means os.Stdin.
+	Stdin io.Reader
+	// Context, if set, ends reading when it is done, even on a silent pipe.
+	Context context.Context
+	// MaxLine is the most bytes that a line or a row may have. Zero means 1 GiB.
+	MaxLine int
+}
+
+// Reader is an open input. Read it once, by [Reader.Lines] or [Reader.Rows].
+type Reader struct {
+	name    string
+	maxLine int
+	source  *source
+	closers []io.Closer
+	text    *bufio.Reader // decompressed, and in UTF-8
+	charset charset
+
+	long      []byte // holds a line that does not fit in text's buffer
+	linesRead int
+	current   int // the number of the line last yielded
+	err       error
+}
+
+// Open opens the file at path, or standard input if path is "-". It waits for
+// the first bytes, which tell the compression and the encoding.
+func Open(path string, opts Options) (*Reader, error) {
+	chosen, err := charsetByName(opts.Encoding)
+	if err != nil {
+		return nil, err
+	}
+	r := &Reader{name: path, maxLine: opts.MaxLine}
+	if r.maxLine == 0 {
+		r.maxLine = defaultMaxLine
+	}
+	file := opts.Stdin
+	if path == "-" {
+		r.name = "standard input"
+		if file == nil {
+			file = os.Stdin
+		}
+	} else {
+		f, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		file, r.closers = f, []io.Closer{f}
+	}
+	r.source = newSource(opts.Context, file)
+	if err := r.unwrap(chosen); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", r.name, err), r.Close())
+	}
+	return r, nil
+}
+
+func (r *Reader) unwrap(chosen charset) error {
+	plain, err := r.decompress(bufio.NewReaderSize(r.source, bufferSize))
+	if err != nil {
+		return err
+	}
+	if r.charset, err = detectCharset(plain, chosen); err != nil {
+		return err
+	}
+	r.text = r.charset.decode(plain)
+	return nil
+}
+
+// Name returns the path, or "standard input".
+func (r *Reader) Name() string { return r.name }
+
+// Progress returns how many of the file's bytes have been read, before
+// decompression, and how many it has. The total is 0 for a pipe.
+func (r *Reader) Progress() (read, total int64) { return r.source.read, r.source.size }
+
+// Err returns the error that ended [Reader.Lines] or [Reader.Rows] early, if any.
+func (r *Reader) Err() error { return r.err }
+
+// Close closes the file, but never standard input.
+func (r *Reader) Close() error {
+	var err error
+	for _, c := range r.closers {
+		err = errors.Join(err, c.Close())
+	}
+	r.closers = nil
+	return err
+}
+
+// Errorf returns an error about the line or row last yielded, saying where it is.
+func (r *Reader) Errorf(format string, args ...any) error {
+	return r.errorAt(r.current, fmt.Errorf(format, args...))
+}
+
+func (r *Reader) errorAt(line int, err error) error {
+	return fmt.Errorf("%s, line %d: %w", r.name, line, err)
+}
