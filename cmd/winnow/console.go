@@ -1,0 +1,60 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+
+	"github.com/winnowdb/winnow/internal/term"
+)
+
+// console is where a command reads and prints: data to out, all else to err.
+type console struct {
+	in       io.Reader
+	out      *output
+	err      io.Writer
+	terminal bool       // out is a terminal, so users' bytes need escaping
+	style    term.Style // colour for out
+}
+
+func newConsole(in io.Reader, out, err io.Writer) *console {
+	return &console{in: in, out: &output{w: out}, err: err, terminal: term.IsTerminal(out), style: term.StyleFor(out)}
+}
+
+// output keeps the first error, which run reports, so a command need not check
+// each line that it prints.
+type output struct {
+	w   io.Writer
+	err error
+}
+
+func (o *output) Write(p []byte) (n int, err error) {
+	if o.err == nil {
+		n, o.err = o.w.Write(p)
+	}
+	return n, o.err
+}
+
+// notef prints a line for the person at the keyboard.
+func (c *console) notef(format string, args ...any) {
+	fmt.Fprintln(c.err, term.Clean(fmt.Sprintf(format, args...)))
+}
+
+// progress starts a bar that shows only on a terminal. Stop it before printing.
+func (c *console) progress(label string) *term.Progress { return term.StartProgress(c.err, label) }
+
+// show returns a user's bytes as they are for a program, and escaped for a person.
+func (c *console) show(data []byte) []byte {
+	if c.terminal {
+		return []byte(term.Escape(data))
+	}
+	return data
+}
+
+// printJSON prints a report for --json.
+func (c *console) printJSON(report any) error {
+	enc := json.NewEncoder(c.out)
+	enc.SetIndent("", "  ")
+	enc.SetEscapeHTML(false)
+	return enc.Encode(report)
+}
