@@ -1,9 +1,6 @@
 package filter
 
-import (
-	"encoding/binary"
-	"fmt"
-)
+import "fmt"
 
 // Bloom is the classic filter: an array of m bits, of which each key sets k. A
 // key with any of its bits clear was never added. [Probes] says which they are.
@@ -88,14 +85,21 @@ func (b *Bloom) Bit(i uint64) bool { return i < b.bits.size() && b.bits.bit(i) =
 // probes, as filters made with the same arguments do; make each large enough
 // for the keys of both.
 func (b *Bloom) Union(other *Bloom) error {
-	if len(b.bits) != len(other.bits) || b.probes != other.probes {
-		return fmt.Errorf("filter: cannot unite %d bits and %d probes with %d bits and %d probes; make both filters with the same key count and rate",
-			b.bits.size(), b.probes, other.bits.size(), other.probes)
+	if err := checkSameShape(b.bits, b.probes, other); err != nil {
+		return err
 	}
 	for i, word := range other.bits {
 		b.bits[i] |= word
 	}
 	b.keys += other.keys
+	return nil
+}
+
+func checkSameShape(bits bitset, probes int, other *Bloom) error {
+	if len(bits) != len(other.bits) || probes != other.probes {
+		return fmt.Errorf("filter: cannot unite %d bits and %d probes with %d bits and %d probes; make both filters with the same key count and rate",
+			bits.size(), probes, other.bits.size(), other.probes)
+	}
 	return nil
 }
 
@@ -124,8 +128,7 @@ func walkStats(kind string, keys, m, used uint64, k int) Stats {
 func (b *Bloom) MarshalBinary() ([]byte, error) { return encode(tagBloom, b.appendBody), nil }
 
 func (b *Bloom) appendBody(dst []byte) []byte {
-	dst = binary.AppendUvarint(dst, b.keys)
-	dst = binary.AppendUvarint(dst, uint64(b.probes))
+	dst = appendNumbers(dst, b.keys, uint64(b.probes))
 	return appendBitset(dst, b.bits)
 }
 

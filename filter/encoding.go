@@ -27,7 +27,14 @@ const (
 
 // The tags are stored, so none may ever change.
 const (
-	tagBloom byte = 1
+	tagBloom           byte = 1
+	tagCompressedBloom byte = 2
+	tagSplitBlock      byte = 3
+	tagScalable        byte = 4
+	tagCounting        byte = 5
+	tagDeletable       byte = 6
+	tagCuckoo          byte = 7
+	tagFuse            byte = 8
 )
 
 // ErrCorrupt is wrapped by the error for bytes that are not a whole filter.
@@ -38,6 +45,13 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 func encode(tag byte, appendBody func(dst []byte) []byte) []byte {
 	data := appendBody(append([]byte(magic), formatVersion, tag))
 	return binary.LittleEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
+}
+
+func appendNumbers(dst []byte, numbers ...uint64) []byte {
+	for _, n := range numbers {
+		dst = binary.AppendUvarint(dst, n)
+	}
+	return dst
 }
 
 // appendBitset appends the number of words, and then the words.
@@ -86,6 +100,20 @@ func decodeBody(tag byte, d *decoder) Filter {
 	switch tag {
 	case tagBloom:
 		return decodeBloom(d)
+	case tagCompressedBloom:
+		return decodeCompressedBloom(d)
+	case tagSplitBlock:
+		return decodeSplitBlock(d)
+	case tagScalable:
+		return decodeScalable(d)
+	case tagCounting:
+		return decodeCounting(d)
+	case tagDeletable:
+		return decodeDeletable(d)
+	case tagCuckoo:
+		return decodeCuckoo(d)
+	case tagFuse:
+		return decodeFuse(d)
 	}
 	return nil
 }
@@ -141,5 +169,12 @@ func (d *decoder) bitset() bitset {
 	for i := range s {
 		s[i] = binary.LittleEndian.Uint64(data[8*i:])
 	}
+	return s
+}
+
+// bitsetOf reads a bitset that must be just long enough for size bits.
+func (d *decoder) bitsetOf(size uint64) bitset {
+	s := d.bitset()
+	d.require(uint64(len(s)) == wordsFor(size), "array length disagrees with the other fields")
 	return s
 }

@@ -43,9 +43,17 @@ type Filter interface {
 	// Stats describes the filter as it is now. It may read the whole array.
 	Stats() Stats
 
-	// appendBody appends the part of the encoding that is the kind's own.
-	appendBody(dst []byte) []byte
+	sealed()
 }
+
+func (*Bloom) sealed()           {}
+func (*ConcurrentBloom) sealed() {}
+func (*SplitBlock) sealed()      {}
+func (*Scalable) sealed()        {}
+func (*Counting) sealed()        {}
+func (*Deletable) sealed()       {}
+func (*Cuckoo) sealed()          {}
+func (*Fuse) sealed()            {}
 
 // Stats describes a filter. A field that means nothing for a kind is zero.
 type Stats struct {

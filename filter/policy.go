@@ -1,6 +1,9 @@
 package filter
 
-import "fmt"
+import (
+	"fmt"
+	"math"
+)
 
 // The range of bits per key that a policy builds with. At the top of it, the
 // filter is as large as the hashes themselves.
@@ -33,6 +36,16 @@ type Policy interface {
 // BloomPolicy gives each table a [Bloom] of bitsPerKey, which may be fractional.
 // Ten bits give a false-positive rate of 0.82%.
 func BloomPolicy(bitsPerKey float64) Policy { return bloomPolicy{budget(bitsPerKey)} }
+
+// SplitBlockPolicy gives each table a [SplitBlock], which is faster to ask than
+// a Bloom filter and wrong more often: 1.26% at ten bits. A table so small that
+// whole blocks miss its share of bits by over 3% gets a [Bloom].
+func SplitBlockPolicy(bitsPerKey float64) Policy { return splitBlockPolicy{budget(bitsPerKey)} }
+
+// FusePolicy gives each table a [Fuse], which is slower to build than a Bloom
+// filter and wrong less often: about 0.2% at ten bits. A table with too few keys
+// or bits to gain by it gets a [Bloom].
+func FusePolicy(bitsPerKey float64) Policy { return fusePolicy{budget(bitsPerKey)} }
 
 // NoFilter gives tables no filter, so a lookup reads every table whose range
 // covers its key.
@@ -80,4 +93,39 @@ func (bloomPolicy) Build(hashes []uint64, bitsPerKey float64) Filter {
 		b.AddHash(hash)
 	}
 	return b
+}
+
+type splitBlockPolicy struct{ budget }
+
+func (p splitBlockPolicy) String() string { return fmt.Sprintf("split-block(%.4g)", p.budget) }
+
+func (splitBlockPolicy) Build(hashes []uint64, bitsPerKey float64) Filter {
+	const tolerance = 0.03
+	wanted := allowance(len(hashes), bitsPerKey) / blockBits
+	blocks := math.Round(wanted)
+	if blocks == 0 || math.Abs(blocks-wanted) > tolerance*wanted {
+		return bloomPolicy{}.Build(hashes, bitsPerKey)
+	}
+	s := &SplitBlock{blocks: make([]block, int(blocks))}
+	for _, hash := range hashes {
+		s.AddHash(hash)
+	}
+	return s
+}
+
+type fusePolicy struct{ budget }
+
+func (p fusePolicy) String() string { return fmt.Sprintf("fuse(%.4g)", p.budget) }
+
+func (fusePolicy) Build(hashes []uint64, bitsPerKey float64) Filter {
+	if len(hashes) == 0 {
+		return nil
+	}
+	n, size := uint64(len(hashes)), allowance(len(hashes), bitsPerKey)
+	m := roundUpToWords(size)
+	bloomRate := expectedRate(m, n, bestProbes(m, n))
+	if f := fuseWithin(hashes, uint64(size)/wordBits*wordBits, bloomRate); f != nil {
+		return f
+	}
+	return bloomPolicy{}.Build(hashes, bitsPerKey)
 }

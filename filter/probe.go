@@ -41,6 +41,17 @@ func scale(x, n uint64) uint64 {
 	return high
 }
 
+// mix scrambles x, one to one, where a filter needs more independent bits than
+// one hash has. It is the output function of SplitMix64.
+func mix(x uint64) uint64 {
+	x = (x ^ x>>30) * 0xBF58476D1CE4E5B9
+	x = (x ^ x>>27) * 0x94D049BB133111EB
+	return x ^ x>>31
+}
+
+// golden is 2^64 divided by the golden ratio. Its multiples spread evenly.
+const golden = 0x9E3779B97F4A7C15
+
 // Probes yields the k positions that a [Bloom] of m bits sets and tests for a
 // key with the given [Hash]. They are distinct if m and k are such as [Size]
 // returns: m a positive multiple of 64 below 2^63, and k at most 64.

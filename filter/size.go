@@ -53,18 +53,25 @@ func Size(n uint64, fpRate float64) (m uint64, k int, err error) {
 	if err := checkRate(fpRate); err != nil {
 		return 0, 0, err
 	}
-	n = max(n, 1)
+	m, k, ok := bloomSize(max(n, 1), fpRate)
+	if !ok {
+		return 0, 0, fmt.Errorf("filter: %d keys at a rate of %g need over 2^62 bits; ask for fewer keys or a higher rate", n, fpRate)
+	}
+	return m, k, nil
+}
+
+func bloomSize(n uint64, fpRate float64) (m uint64, k int, ok bool) {
 	target := fpRate * rateSlack
 	for size := float64(n) * BitsPerKey(fpRate); size <= maxSizedBits; size = float64(m) * 1.002 {
 		m = roundUpToWords(size)
 		// A filter that had to grow has no use for more probes than its rate needs.
 		k = min(bestProbes(m, n), int(math.Ceil(-math.Log2(fpRate))))
-		if walkRate(m, n, k, expectedFill(m, n, k)) <= target {
-			return m, k, nil
+		if expectedRate(m, n, k) <= target {
+			return m, k, true
 		}
 		target = fpRate
 	}
-	return 0, 0, fmt.Errorf("filter: %d keys at a rate of %g need over 2^62 bits; ask for fewer keys or a higher rate", n, fpRate)
+	return 0, 0, false
 }
 
 // bestProbes returns the whole k with the lowest textbook rate. The best real k
@@ -88,6 +95,9 @@ func estimateKeys(m uint64, k int, fill float64) uint64 {
 	size := float64(m)
 	return uint64(math.Round(-size / float64(k) * math.Log(max(1-fill, 0.5/size))))
 }
+
+// expectedRate is walkRate for a filter that is yet to be filled.
+func expectedRate(m, n uint64, k int) float64 { return walkRate(m, n, k, expectedFill(m, n, k)) }
 
 // walkRate predicts the rate of a filter probed by double hashing.
 //
@@ -130,19 +140,19 @@ func checkRequest(n int, fpRate float64) (uint64, error) {
 	return uint64(max(n, 1)), checkRate(fpRate)
 }
 
+var errTooLarge = fmt.Errorf("filter: would take over the limit of %d GiB; ask for fewer keys or a higher rate", maxBits/8>>30)
+
 // checkBits refuses an array that is too large to allocate.
 func checkBits(size float64) error {
-	const bitsPerGiB = 8 << 30
 	if size > float64(maxBits) {
-		return fmt.Errorf("filter: would take %.4g GiB, over the limit of %d GiB; ask for fewer keys or a higher rate",
-			size/bitsPerGiB, maxBits/bitsPerGiB)
+		return errTooLarge
 	}
 	return nil
 }
 
 // sizeInMemory is Size for a constructor that spends width bits on each of the
 // m positions.
-func sizeInMemory(n int, fpRate float64, width int) (m uint64, k int, err error) {
+func sizeInMemory(n int, fpRate, width float64) (m uint64, k int, err error) {
 	keys, err := checkRequest(n, fpRate)
 	if err != nil {
 		return 0, 0, err
@@ -150,5 +160,5 @@ func sizeInMemory(n int, fpRate float64, width int) (m uint64, k int, err error)
 	if m, k, err = Size(keys, fpRate); err != nil {
 		return 0, 0, err
 	}
-	return m, k, checkBits(float64(m) * float64(width))
+	return m, k, checkBits(float64(m) * width)
 }
