@@ -1,0 +1,168 @@
+package input
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// mostTitleRows bounds the search for a header below a title.
+const mostTitleRows = 20
+
+var (
+	// commonName matches what people call columns, once folded by foldName.
+	commonName = regexp.MustCompile(`^(key|value|val|(user|item|product|customer|order)?(id|name)|(first|last|full)name|` +
+		`url|email|domain|host|word|code|sku|title|description|label|text|data|type|count|price|date|city|country)$`)
+	anyName = regexp.MustCompile(`^[\pL_#][\pL\pM\pN\pZ_()#%-]*$`)
+	number  = regexp.MustCompile(`^[-+]?[.,]?\d[-\d.,:/ ]*$`)
+)
+
+// findTop returns the index of the table's first record, below any title, and
+// whether that record is a header. Without evidence it takes the record for
+// data, which loses nothing, and says so.
+func (t trial) findTop(opts TableOptions) (top int, isHeader bool, err error) {
+	names := slices.DeleteFunc([]string{opts.Key, opts.Value}, func(s string) bool { return s == "" || columnNumber(s) > 0 })
+	if opts.NoHeader {
+		if len(names) > 0 {
+			return 0, false, fmt.Errorf("with --no-header there is no column %q; give its number, counting from 1", names[0])
+		}
+		return 0, false, nil
+	}
+	candidates := t.records[:min(len(t.records), mostTitleRows)]
+	top = max(0, slices.IndexFunc(candidates, func(rec record) bool { return !t.isTitle(rec) }))
+	if len(names) > 0 {
+		if i := slices.IndexFunc(candidates, func(rec record) bool { return rec.hasColumns(names) }); i >= 0 {
+			top = i
+		}
+		return top, true, nil
+	}
+	// A title with a comma in it passes for a row, but a blank line gives it away.
+	if next := top + 1; next < len(candidates) && !candidates[top].hasCommonNames() &&
+		candidates[next].line > candidates[top].line+1 && candidates[next].hasCommonNames() {
+		top = next
+	}
+	rec := t.records[top]
+	if opts.Header || rec.String() == `"key", "value"` {
+		return top, true, nil
+	}
+	if rec.hasCommonNames() || t.namesNumbers(top) {
+		opts.notef("took line %d (%s) for a header; --no-header imports it, --header confirms it", rec.line, rec)
+		return top, true, nil
+	}
+	// With no header below it, a row that merely has empty cells is no title.
+	top = slices.IndexFunc(t.records[:top+1], func(rec record) bool { return len(rec.cells) != 1 || t.width == 1 })
+	top = max(top, 0)
+	if rec = t.records[top]; len(rec.cells) > 0 && !number.Match(rec.cells[0].text) {
+		opts.notef("took line %d (%s) for data, but it may be a header; --header skips it, --no-header confirms it", rec.line, rec)
+	}
+	return top, false, nil
+}
+
+func (t trial) isTitle(rec record) bool {
+	if len(rec.cells) == 0 || t.width == 1 {
+		return false
+	}
+	isComment := bytes.HasPrefix(rec.cells[0].text, []byte("# "))
+	return rec.filled() == 1 || isComment || len(rec.cells) < t.width && !rec.hasCommonNames()
+}
+
+// hasCommonNames reports whether two cells, or the only one, are usual names.
+func (rec record) hasCommonNames() bool {
+	common := 0
+	for _, c := range rec.cells {
+		if len(c.text) < 64 && commonName.MatchString(foldName(string(c.text))) {
+			common++
+		}
+	}
+	return common > 0 && common >= min(2, len(rec.cells))
+}
+
+// namesNumbers reports whether the record at top is all names, one of which
+// stands over a column of numbers.
+func (t trial) namesNumbers(top int) bool {
+	const leastNumbers = 3
+	head, body := t.records[top].cells, t.records[top+1:]
+	if len(body) < leastNumbers {
+		return false
+	}
+	found := false
+	for i, c := range head {
+		if isBlank(c.text) {
+			continue
+		}
+		if !anyName.Match(bytes.TrimSpace(c.text)) {
+			return false
+		}
+		found = found || !slices.ContainsFunc(body, func(rec record) bool {
+			return i >= len(rec.cells) || !number.Match(rec.cells[i].text)
+		})
+	}
+	return found
+}
+
+func (rec record) hasColumns(names []string) bool {
+	return !slices.ContainsFunc(names, func(name string) bool { return len(matchName(rec.names(), name)) == 0 })
+}
+
+func (rec record) names() []string {
+	names := make([]string, len(rec.cells))
+	for i, c := range rec.cells {
+		names[i] = string(c.text)
+	}
+	return names
+}
+
+func (rec record) String() string { return listNames(rec.names()) }
+
+func listNames(names []string) string {
+	const most = 12
+	var quoted []string
+	for _, name := range names[:min(len(names), most)] {
+		quoted = append(quoted, excerpt([]byte(name)))
+	}
+	if len(names) > most {
+		quoted = append(quoted, "...")
+	}
+	return strings.Join(quoted, ", ")
+}
+
+// matchName returns the indexes of the names that are exactly want or, if none
+// is, of those that differ from it only as foldName allows.
+func matchName(names []string, want string) (matches []int) {
+	for _, form := range []func(string) string{func(s string) string { return s }, foldName} {
+		for i, name := range names {
+			if form(name) == form(want) {
+				matches = append(matches, i)
+			}
+		}
+		if len(matches) > 0 {
+			break
+		}
+	}
+	return matches
+}
+
+// foldName makes "User ID", "user_id" and " userId " the same.
+func foldName(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) || r == '_' || r == '-' || unicode.Is(unicode.Cf, r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, norm.NFC.String(name))
+}
+
+// columnNumber returns the column that a flag gives by number, or else 0.
+func columnNumber(flag string) int {
+	n, err := strconv.Atoi(flag)
+	if err != nil {
+		return 0
+	}
+	return max(n, 0)
+}
