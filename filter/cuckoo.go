@@ -128,7 +128,7 @@ func (c *Cuckoo) makeRoom(first, second uint64) (slot uint64, ok bool) {
 	c.search = c.search[:0]
 	c.consider(first, newKey)
 	c.consider(second, newKey)
-	for i := 0; i < len(c.search); i++ {
+	for i := 0; i < len(c.search); i++ { //nolint:intrange // the search grows as it is read
 		from := c.search[i].slot
 		target := c.otherBucket(from/bucketSlots, c.get(from))
 		if free, ok := c.find(target, 0); ok {
