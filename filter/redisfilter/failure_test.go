@@ -51,6 +51,7 @@ func (c *faultyConn) Write(p []byte) (int, error) {
 func (c *faultyConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if c.doomed {
+		_ = c.SetReadDeadline(time.Now()) // so that no later read waits
 		return 0, io.EOF
 	}
 	return n, err
