@@ -69,8 +69,7 @@ func (c *Cuckoo) locate(hash uint64) (fingerprint, first, second uint64) {
 // much, but only for a count that is a power of two. The sum is odd and the count
 // even, so the two buckets always differ.
 func (c *Cuckoo) otherBucket(bucket, fingerprint uint64) uint64 {
-	other := (scale(mix(fingerprint), c.buckets) | 1) - bucket
-	return min(other, other+c.buckets) // the second if the first wrapped round
+	return subtractMod(scale(mix(fingerprint), c.buckets)|1, bucket, c.buckets)
 }
 
 func (c *Cuckoo) get(slot uint64) uint64 { return c.slots.window(slot*c.width) & lowBits(c.width) }

@@ -57,15 +57,14 @@ func (s *fuseShape) slotsOf(hash uint64) (a, b, c, d uint64) {
 }
 
 // offset returns the bit of the array at which slot begins.
-func (s *fuseShape) offset(slot uint64) uint64 { return slot*s.width + min(slot, s.wideSlots) }
+func (s *fuseShape) offset(slot uint64) uint64 {
+	extraBits := s.wideSlots + (slot-s.wideSlots)&maskIfLess(slot, s.wideSlots) // the lesser of the two
+	return slot*s.width + extraBits
+}
 
 // mask covers the bits that slot has, and so does every slot before it.
 func (s *fuseShape) mask(slot uint64) uint64 {
-	width := s.width
-	if slot < s.wideSlots {
-		width++
-	}
-	return lowBits(width)
+	return lowBits(s.width + 1&maskIfLess(slot, s.wideSlots))
 }
 
 // rate returns 2^−width, halved for the share of keys whose last slot is wide.
@@ -78,15 +77,17 @@ func (s *fuseShape) rate() float64 {
 // MayContain implements [Filter].
 func (f *Fuse) MayContain(key []byte) bool { return f.MayContainHash(Hash(key)) }
 
-// MayContainHash implements [Filter].
+// MayContainHash implements [Filter]. A key's fingerprint is its hash's low bits.
 func (f *Fuse) MayContainHash(hash uint64) bool {
 	a, b, c, d := f.slotsOf(hash)
-	sum := f.read(a) ^ f.read(b) ^ f.read(c) ^ f.read(d)
-	return (sum^hash)&f.mask(d) == 0 && f.keys > 0
+	return (f.sum(a, b, c, d)^hash)&f.mask(d) == 0 && f.keys > 0
 }
 
-// read returns a slot's value in its low bits, with other slots' above them.
-func (f *Fuse) read(slot uint64) uint64 { return f.array.window(f.offset(slot)) }
+// sum returns the XOR of four slots in its low bits, with other slots' above them.
+func (f *Fuse) sum(a, b, c, d uint64) uint64 {
+	array := f.array
+	return array.window(f.offset(a)) ^ array.window(f.offset(b)) ^ array.window(f.offset(c)) ^ array.window(f.offset(d))
+}
 
 // write stores as much of value as fits in slot, which must still be zero.
 func (f *Fuse) write(slot, value uint64) { f.array.flip(f.offset(slot), value&f.mask(slot)) }

@@ -60,8 +60,7 @@ func (f *Fuse) peel(hashes []uint64) bool {
 
 	for i := len(peeled) - 1; i >= 0; i-- {
 		hash := xors[peeled[i]]
-		a, b, c, d := f.slotsOf(hash)
-		f.write(peeled[i], hash^f.read(a)^f.read(b)^f.read(c)^f.read(d))
+		f.write(peeled[i], hash^f.sum(f.slotsOf(hash)))
 	}
 	return true
 }

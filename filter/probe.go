@@ -28,12 +28,17 @@ func firstProbe(hash, m uint64) (pos, delta uint64) {
 }
 
 // nextProbe takes one step. Both pos and delta are below m, so a subtraction
-// does the work of a division. Where the sum is below m, subtracting wraps
-// round to a huge number, and min picks the sum without a branch to mispredict.
-func nextProbe(pos, delta, m uint64) uint64 {
-	pos += delta
-	return min(pos, pos-m)
-}
+// does the work of a division.
+func nextProbe(pos, delta, m uint64) uint64 { return subtractMod(pos, m-delta, m) }
+
+// subtractMod returns a−b modulo m, for a below m and b at most m.
+func subtractMod(a, b, m uint64) uint64 { return a - b + m&maskIfLess(a, b) }
+
+// maskIfLess returns all ones if a < b, and otherwise zero; both must be below
+// 2^63. It stands in for a branch on random numbers, which would be mispredicted
+// half the time. The compiler turns min into such a branch where the result
+// becomes an address.
+func maskIfLess(a, b uint64) uint64 { return uint64(int64(a-b) >> 63) }
 
 // scale maps x onto [0, n) by reading it as a fraction of 2^64.
 func scale(x, n uint64) uint64 {

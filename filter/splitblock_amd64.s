@@ -2,24 +2,25 @@
 
 #include "textflag.h"
 
-// CONSTANTS puts the eight salts in Y1 and a 1 in each lane of Y2.
-#define CONSTANTS \
-	VMOVDQU  ·salts(SB), Y1 \
-	VPCMPEQD Y2, Y2, Y2     \
-	VPSRLD   $31, Y2, Y2
+DATA ones<>+0(SB)/8, $0x0000000100000001
+DATA ones<>+8(SB)/8, $0x0000000100000001
+DATA ones<>+16(SB)/8, $0x0000000100000001
+DATA ones<>+24(SB)/8, $0x0000000100000001
+GLOBL ones<>(SB), RODATA|NOPTR, $32
 
 // LOCATE takes a hash in AX, the blocks in SI and their count in CX. It leaves
 // the address of the hash's block in AX, and its eight bits in Y0.
 #define LOCATE \
-	VMOVD        AX, X0      \
-	VPBROADCASTD X0, Y0      \
-	VPMULLD      Y1, Y0, Y0  \
-	VPSRLD       $27, Y0, Y0 \
-	VPSLLVD      Y0, Y2, Y0  \
-	SHRQ         $32, AX     \
-	IMULQ        CX, AX      \
-	SHRQ         $32, AX     \
-	SHLQ         $5, AX      \
+	VMOVD        AX, X0             \
+	VPBROADCASTD X0, Y0             \
+	VPMULLD      ·salts(SB), Y0, Y0 \
+	VPSRLD       $27, Y0, Y0        \
+	VMOVDQU      ones<>(SB), Y1     \
+	VPSLLVD      Y0, Y1, Y0         \
+	SHRQ         $32, AX            \
+	IMULQ        CX, AX             \
+	SHRQ         $32, AX            \
+	SHLQ         $5, AX             \
 	ADDQ         SI, AX
 
 // func blocksAdd(blocks []block, hash uint64)
@@ -29,7 +30,6 @@ TEXT ·blocksAdd(SB), NOSPLIT, $0-32
 	MOVQ blocks_base+0(FP), SI
 	MOVQ blocks_len+8(FP), CX
 	MOVQ hash+24(FP), AX
-	CONSTANTS
 	LOCATE
 	VPOR    (AX), Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -46,7 +46,6 @@ TEXT ·blocksContain(SB), NOSPLIT, $0-33
 	MOVQ blocks_base+0(FP), SI
 	MOVQ blocks_len+8(FP), CX
 	MOVQ hash+24(FP), AX
-	CONSTANTS
 	LOCATE
 	VMOVDQU (AX), Y3
 	VPTEST  Y0, Y3     // sets the carry flag if Y3 has every bit of Y0
@@ -66,7 +65,6 @@ TEXT ·blocksContainEach(SB), NOSPLIT, $0-72
 	MOVQ hashes_base+24(FP), R8
 	MOVQ hashes_len+32(FP), R9
 	MOVQ answers_base+48(FP), DI
-	CONSTANTS
 	XORQ BX, BX
 	JMP  more
 
