@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/winnowdb/winnow/internal/term"
 )
@@ -42,6 +43,17 @@ func (c *console) notef(format string, args ...any) {
 
 // progress starts a bar that shows only on a terminal. Stop it before printing.
 func (c *console) progress(label string) *term.Progress { return term.StartProgress(c.err, label) }
+
+// progressBesideOutput is progress for a command that prints data as it goes.
+// It shows only if that goes to a file: a pipe may well end on the same screen.
+func (c *console) progressBesideOutput(label string) *term.Progress {
+	if f, ok := c.out.w.(*os.File); ok {
+		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+			return c.progress(label)
+		}
+	}
+	return term.StartProgress(io.Discard, label)
+}
 
 // show returns a user's bytes as they are for a program, and escaped for a person.
 func (c *console) show(data []byte) []byte {

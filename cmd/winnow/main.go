@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/winnowdb/winnow/internal/sieve"
 	"github.com/winnowdb/winnow/internal/term"
 )
 
@@ -52,7 +53,7 @@ func run(ctx context.Context, c *console, args []string) int {
 		c.notef("interrupted")
 		return exitInterrupted
 	}
-	for line := range strings.SplitSeq(strings.TrimSpace(err.Error()), "\n") {
+	for line := range strings.SplitSeq(sieve.HidePassword(err.Error()), "\n") {
 		if line = strings.TrimSpace(strings.ReplaceAll(line, "winnow: ", "")); line != "" {
 			c.notef("winnow: %s", line)
 		}

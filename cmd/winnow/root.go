@@ -8,6 +8,7 @@ import (
 )
 
 func newRootCommand(c *console) *cobra.Command {
+	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "winnow",
 		Short: "An LSM-tree key-value store whose filters keep reads off the disk",
@@ -25,8 +26,9 @@ func newRootCommand(c *console) *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 
-	// Each entry is a line such as newNameCommand(c),
-	addGroup(root, "Measure and learn:", []*cobra.Command{})
+	addGroup(root, "Filters and what they save:", []*cobra.Command{
+		newFilterCommand(c),
+	})
 	return root
 }
 

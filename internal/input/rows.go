@@ -63,25 +63,31 @@ type Row struct {
 	Expiry     time.Time // zero for never
 }
 
-// Rows yields the rows of a CSV, TSV or JSON Lines file, up to the first bad
-// one. Check [Reader.Err] afterwards.
-func (r *Reader) Rows(opts TableOptions) iter.Seq[Row] {
+// Rows works out the layout of a CSV, TSV or JSON Lines file, and returns its
+// rows up to the first bad one. Check [Reader.Err] after ranging over them.
+func (r *Reader) Rows(opts TableOptions) (iter.Seq[Row], error) {
+	next, err := r.rowReader(opts)
+	if err != nil {
+		return nil, err
+	}
 	return func(yield func(Row) bool) {
-		next, err := r.rowReader(opts)
-		for err == nil {
-			var row Row
-			if row, err = next(); err == nil && !yield(row) {
+		for {
+			row, err := next()
+			if err != nil {
+				r.stop(err)
+				return
+			}
+			if !yield(row) {
 				return
 			}
 		}
-		r.stop(err)
-	}
+	}, nil
 }
 
 func (r *Reader) rowReader(opts TableOptions) (func() (Row, error), error) {
 	head := r.readSample()
 	if len(head.lines) == 0 {
-		return nil, head.err
+		return func() (Row, error) { return Row{}, head.err }, nil
 	}
 	if opts.Format == "" && opts.Delimiter == "" {
 		opts.Format = FormatOfPath(r.name)

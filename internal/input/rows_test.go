@@ -17,7 +17,11 @@ func readRows(file string, opts TableOptions) (rows []string, notes string, err 
 		return nil, "", err
 	}
 	opts.Note = func(message string) { notes += message + "\n" }
-	for row := range r.Rows(opts) {
+	all, err := r.Rows(opts)
+	if err != nil {
+		return nil, notes, err
+	}
+	for row := range all {
 		text := string(row.Key) + "=" + string(row.Value)
 		if !row.Expiry.IsZero() {
 			text += " until " + row.Expiry.Format(time.RFC3339Nano)

@@ -45,3 +45,9 @@ func TestTableAlignsColouredAndWideText(t *testing.T) {
 func TestOnlyATerminalGetsColour(t *testing.T) {
 	require.Equal(t, "text", StyleFor(new(strings.Builder)).Bold("text"))
 }
+
+func TestRangeShowsWhetherItsEndIsIncluded(t *testing.T) {
+	for end, want := range map[string]string{"": `["a", ∞)`, "b": `["a", "b")`, "b\x00": `["a", "b"]`} {
+		require.Equal(t, want, Range([]byte("a"), []byte(end)))
+	}
+}

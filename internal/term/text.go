@@ -45,6 +45,18 @@ func Quote(key []byte) string {
 	return strconv.Quote(string(key[:end])) + "…"
 }
 
+// Range describes the keys from start up to end, where an empty end is none.
+// An end that is some key and a zero byte is shown as that key, inclusive.
+func Range(start, end []byte) string {
+	if len(end) == 0 {
+		return "[" + Quote(start) + ", ∞)"
+	}
+	if last := len(end) - 1; end[last] == 0 {
+		return "[" + Quote(start) + ", " + Quote(end[:last]) + "]"
+	}
+	return "[" + Quote(start) + ", " + Quote(end) + ")"
+}
+
 type integer interface {
 	~int | ~int64 | ~uint32 | ~uint64
 }
@@ -82,4 +94,13 @@ func Bytes[N integer](n N) string {
 }
 
 // Percent returns a share to three significant digits: 0.819%.
-func Percent(share float64) string { return strconv.FormatFloat(100*share, 'g', 3, 64) + "%" }
+func Percent(share float64) string { return Decimal(100*share) + "%" }
+
+// Decimal returns x to three significant digits, with an exponent only if it is tiny.
+func Decimal(x float64) string {
+	short := strconv.FormatFloat(x, 'g', 3, 64)
+	if rounded, err := strconv.ParseFloat(short, 64); err == nil && rounded >= 1e-7 {
+		return strconv.FormatFloat(rounded, 'f', -1, 64)
+	}
+	return short
+}
