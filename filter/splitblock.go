@@ -88,15 +88,15 @@ func (s *SplitBlock) Add(key []byte) { s.AddHash(Hash(key)) }
 
 // AddHash is Add for a key whose [Hash] is known.
 func (s *SplitBlock) AddHash(hash uint64) {
-	blocksAdd(s.blocks, hash)
+	blocksAdd(s, hash)
 	s.keys++
 }
 
 // MayContain implements [Filter].
-func (s *SplitBlock) MayContain(key []byte) bool { return blocksContain(s.blocks, Hash(key)) }
+func (s *SplitBlock) MayContain(key []byte) bool { return blocksContain(s, Hash(key)) }
 
 // MayContainHash implements [Filter].
-func (s *SplitBlock) MayContainHash(hash uint64) bool { return blocksContain(s.blocks, hash) }
+func (s *SplitBlock) MayContainHash(hash uint64) bool { return blocksContain(s, hash) }
 
 // MayContainBatch appends to dst the answer of MayContainHash for each of
 // hashes. It is faster than a call for each, and does not allocate if dst has
@@ -108,7 +108,7 @@ func (s *SplitBlock) MayContainBatch(dst []bool, hashes []uint64) []bool {
 	for chunk := range slices.Chunk(hashes, run) {
 		start := len(dst)
 		dst = dst[:start+len(chunk)]
-		blocksContainEach(s.blocks, chunk, dst[start:])
+		blocksContainEach(s, chunk, dst[start:])
 	}
 	return dst
 }
@@ -175,27 +175,27 @@ func parseBlocks(data []byte) []block {
 // The three functions below are the portable forms of blocksAdd, blocksContain
 // and blocksContainEach.
 
-func portableAdd(blocks []block, hash uint64) {
-	b := blockOf(blocks, hash)
+func portableAdd(s *SplitBlock, hash uint64) {
+	b := s.blockOf(hash)
 	for i, salt := range &salts {
 		b[i] |= 1 << (uint32(hash) * salt >> 27)
 	}
 }
 
-func portableContain(blocks []block, hash uint64) bool {
-	b, all := blockOf(blocks, hash), uint32(1)
+func portableContain(s *SplitBlock, hash uint64) bool {
+	b, all := s.blockOf(hash), uint32(1)
 	for i, salt := range &salts {
 		all &= b[i] >> (uint32(hash) * salt >> 27)
 	}
 	return all == 1
 }
 
-func portableContainEach(blocks []block, hashes []uint64, answers []bool) {
+func portableContainEach(s *SplitBlock, hashes []uint64, answers []bool) {
 	for i, hash := range hashes {
-		answers[i] = portableContain(blocks, hash)
+		answers[i] = portableContain(s, hash)
 	}
 }
 
-func blockOf(blocks []block, hash uint64) *block {
-	return &blocks[(hash>>32)*uint64(len(blocks))>>32]
+func (s *SplitBlock) blockOf(hash uint64) *block {
+	return &s.blocks[(hash>>32)*uint64(len(s.blocks))>>32]
 }

@@ -9,12 +9,12 @@ import "golang.org/x/sys/cpu"
 var useAVX2 = cpu.X86.HasAVX2
 
 //go:noescape
-func blocksAdd(blocks []block, hash uint64)
+func blocksAdd(s *SplitBlock, hash uint64)
 
 //go:noescape
-func blocksContain(blocks []block, hash uint64) bool
+func blocksContain(s *SplitBlock, hash uint64) bool
 
 // blocksContainEach needs answers to be as long as hashes.
 //
 //go:noescape
-func blocksContainEach(blocks []block, hashes []uint64, answers []bool)
+func blocksContainEach(s *SplitBlock, hashes []uint64, answers []bool)

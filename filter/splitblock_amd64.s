@@ -1,5 +1,6 @@
 //go:build !purego
 
+#include "go_asm.h"
 #include "textflag.h"
 
 DATA ones<>+0(SB)/8, $0x0000000100000001
@@ -23,13 +24,14 @@ GLOBL ones<>(SB), RODATA|NOPTR, $32
 	SHLQ         $5, AX             \
 	ADDQ         SI, AX
 
-// func blocksAdd(blocks []block, hash uint64)
-TEXT ·blocksAdd(SB), NOSPLIT, $0-32
+// func blocksAdd(s *SplitBlock, hash uint64)
+TEXT ·blocksAdd(SB), NOSPLIT, $0-16
 	CMPB ·useAVX2(SB), $0
 	JEQ  portable
-	MOVQ blocks_base+0(FP), SI
-	MOVQ blocks_len+8(FP), CX
-	MOVQ hash+24(FP), AX
+	MOVQ s+0(FP), DX
+	MOVQ SplitBlock_blocks(DX), SI
+	MOVQ (SplitBlock_blocks+8)(DX), CX
+	MOVQ hash+8(FP), AX
 	LOCATE
 	VPOR    (AX), Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -39,32 +41,34 @@ TEXT ·blocksAdd(SB), NOSPLIT, $0-32
 portable:
 	JMP ·portableAdd(SB)
 
-// func blocksContain(blocks []block, hash uint64) bool
-TEXT ·blocksContain(SB), NOSPLIT, $0-33
+// func blocksContain(s *SplitBlock, hash uint64) bool
+TEXT ·blocksContain(SB), NOSPLIT, $0-17
 	CMPB ·useAVX2(SB), $0
 	JEQ  portable
-	MOVQ blocks_base+0(FP), SI
-	MOVQ blocks_len+8(FP), CX
-	MOVQ hash+24(FP), AX
+	MOVQ s+0(FP), DX
+	MOVQ SplitBlock_blocks(DX), SI
+	MOVQ (SplitBlock_blocks+8)(DX), CX
+	MOVQ hash+8(FP), AX
 	LOCATE
 	VMOVDQU (AX), Y3
 	VPTEST  Y0, Y3     // sets the carry flag if Y3 has every bit of Y0
-	SETCS   ret+32(FP)
+	SETCS   ret+16(FP)
 	VZEROUPPER
 	RET
 
 portable:
 	JMP ·portableContain(SB)
 
-// func blocksContainEach(blocks []block, hashes []uint64, answers []bool)
-TEXT ·blocksContainEach(SB), NOSPLIT, $0-72
+// func blocksContainEach(s *SplitBlock, hashes []uint64, answers []bool)
+TEXT ·blocksContainEach(SB), NOSPLIT, $0-56
 	CMPB ·useAVX2(SB), $0
 	JEQ  portable
-	MOVQ blocks_base+0(FP), SI
-	MOVQ blocks_len+8(FP), CX
-	MOVQ hashes_base+24(FP), R8
-	MOVQ hashes_len+32(FP), R9
-	MOVQ answers_base+48(FP), DI
+	MOVQ s+0(FP), DX
+	MOVQ SplitBlock_blocks(DX), SI
+	MOVQ (SplitBlock_blocks+8)(DX), CX
+	MOVQ hashes_base+8(FP), R8
+	MOVQ hashes_len+16(FP), R9
+	MOVQ answers_base+32(FP), DI
 	XORQ BX, BX
 	JMP  more
 

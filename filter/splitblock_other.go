@@ -2,10 +2,10 @@
 
 package filter
 
-func blocksAdd(blocks []block, hash uint64) { portableAdd(blocks, hash) }
+func blocksAdd(s *SplitBlock, hash uint64) { portableAdd(s, hash) }
 
-func blocksContain(blocks []block, hash uint64) bool { return portableContain(blocks, hash) }
+func blocksContain(s *SplitBlock, hash uint64) bool { return portableContain(s, hash) }
 
-func blocksContainEach(blocks []block, hashes []uint64, answers []bool) {
-	portableContainEach(blocks, hashes, answers)
+func blocksContainEach(s *SplitBlock, hashes []uint64, answers []bool) {
+	portableContainEach(s, hashes, answers)
 }

@@ -36,13 +36,13 @@ func TestSplitBlockEqualsThePortableCode(t *testing.T) { requireEqualsPortable(t
 
 func requireEqualsPortable(t *testing.T) {
 	for _, blocks := range []int{1, 3, 1000} {
-		s, portable := &SplitBlock{blocks: make([]block, blocks)}, make([]block, blocks)
+		s, portable := &SplitBlock{blocks: make([]block, blocks)}, &SplitBlock{blocks: make([]block, blocks)}
 		hashes := append([]uint64{0, 1<<64 - 1}, randomHashes(1, 10_000+40*blocks)...)
 		for _, hash := range hashes[:40*blocks] {
 			s.AddHash(hash)
 			portableAdd(portable, hash)
 		}
-		require.Equal(t, portable, s.blocks)
+		require.Equal(t, portable.blocks, s.blocks)
 
 		answers := make([]bool, len(hashes))
 		portableContainEach(portable, hashes, answers)
