@@ -38,6 +38,7 @@ func (o *output) Write(p []byte) (n int, err error) {
 
 // notef prints a line for the person at the keyboard.
 func (c *console) notef(format string, args ...any) {
+	term.EraseLine(c.err) // of any progress bar
 	fmt.Fprintln(c.err, term.Clean(fmt.Sprintf(format, args...)))
 }
 

@@ -20,9 +20,8 @@ func newFilterCommand(c *console) *cobra.Command {
 		Short: "Size, build and use filters on their own, in a file or in Redis",
 		Example: `  winnow filter build blocked.txt -o blocked.filter
   winnow filter check -v blocked.filter < domains.txt`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
+	asMenu(cmd)
 	cmd.AddCommand(
 		newFilterSizeCommand(c),
 		newFilterBuildCommand(c),

@@ -30,6 +30,22 @@ func arguments(names ...string) cobra.PositionalArgs {
 	}
 }
 
+// asMenu makes a command that only has subcommands show its help when given
+// none, and fail when given an unknown one.
+func asMenu(cmd *cobra.Command) {
+	cmd.SuggestionsMinimumDistance = 2
+	cmd.Args = cobra.ArbitraryArgs
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return cmd.Help()
+		}
+		if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
+			return fmt.Errorf("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
+		}
+		return usageError(cmd, fmt.Sprintf("unknown command %q", args[0]))
+	}
+}
+
 func fileOrStdin(args []string) string {
 	if len(args) == 0 {
 		return "-"
@@ -50,9 +66,10 @@ func choiceFlag(cmd *cobra.Command, value *string, name, initial, usage string, 
 type textFlags struct{ opts input.Options }
 
 func newTextFlags(cmd *cobra.Command, c *console) *textFlags {
-	f := &textFlags{input.Options{Stdin: c.in}}
+	f := &textFlags{input.Options{Stdin: c.in, Note: func(message string) { c.notef("note: %s", message) }}}
 	choiceFlag(cmd, &f.opts.Encoding, "encoding", "", "the input's encoding if not UTF-8 or UTF-16, such as windows-1252, or binary",
 		"utf-8", "utf-16le", "utf-16be", "windows-1252", "shift_jis", "gbk", "binary")
+	cmd.Flags().BoolVar(&f.opts.Trim, "trim", false, "remove spaces around each key or value")
 	return f
 }
 

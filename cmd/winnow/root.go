@@ -19,6 +19,7 @@ func newRootCommand(c *console) *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	asMenu(root)
 	root.SetIn(c.in)
 	root.SetOut(c.out)
 	root.SetErr(c.err)

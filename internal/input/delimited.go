@@ -24,15 +24,15 @@ func newDelimitedRows(r *Reader, head sample, opts TableOptions) (*delimitedRows
 		return rows, nil
 	}
 	if t.padded {
-		opts.notef("dropped the spaces that follow every %q; --delimiter '%c' keeps them", t.delimiter, t.delimiter)
+		r.notef("dropped the spaces that follow every %q; --delimiter '%c' keeps them", t.delimiter, t.delimiter)
 	}
-	top, isHeader, err := t.findTop(opts)
+	top, isHeader, err := t.findTop(r, opts)
 	if err != nil {
 		return nil, err
 	}
 	first := t.records[top]
 	if top > 0 {
-		opts.notef("skipped the title above line %d; --no-header reads every line as data", first.line)
+		r.notef("skipped the title above line %d; --no-header reads every line as data", first.line)
 	}
 	for rows.lines.lines[0].number < first.line {
 		rows.lines.lines = rows.lines.lines[1:]
@@ -73,7 +73,7 @@ func (d *delimitedRows) chooseColumns(names []string, margin int, opts TableOpti
 	d.key, d.value = defaultPair(d.key, d.value, margin)
 	if d.width == 1 && opts.Value == "" {
 		d.value = noColumn
-		opts.notef("found one column, so every value is empty; if there are more, name their --delimiter")
+		d.r.notef("found one column, so every value is empty; if there are more, name their --delimiter")
 	}
 	return nil
 }
@@ -127,7 +127,7 @@ func (d *delimitedRows) next() (Row, error) {
 	case len(rec.cells[d.key].text) == 0 && !rec.cells[d.key].quoted:
 		return Row{}, d.r.Errorf(`the key, in column %d, is missing; write "" if the empty key is meant`, d.key+1)
 	}
-	row := Row{Key: rec.cells[d.key].text}
+	row := Row{Key: d.r.trimKey(rec.cells[d.key].text)}
 	if d.value != noColumn {
 		row.Value = rec.cells[d.value].text
 	}

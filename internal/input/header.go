@@ -26,7 +26,7 @@ var (
 // findTop returns the index of the table's first record, below any title, and
 // whether that record is a header. Without evidence it takes the record for
 // data, which loses nothing, and says so.
-func (t trial) findTop(opts TableOptions) (top int, isHeader bool, err error) {
+func (t trial) findTop(r *Reader, opts TableOptions) (top int, isHeader bool, err error) {
 	names := slices.DeleteFunc([]string{opts.Key, opts.Value}, func(s string) bool { return s == "" || columnNumber(s) > 0 })
 	if opts.NoHeader {
 		if len(names) > 0 {
@@ -52,14 +52,14 @@ func (t trial) findTop(opts TableOptions) (top int, isHeader bool, err error) {
 		return top, true, nil
 	}
 	if rec.hasCommonNames() || t.namesNumbers(top) {
-		opts.notef("took line %d (%s) for a header; --no-header imports it, --header confirms it", rec.line, rec)
+		r.notef("took line %d (%s) for a header; --no-header imports it, --header confirms it", rec.line, rec)
 		return top, true, nil
 	}
 	// With no header below it, a row that merely has empty cells is no title.
 	top = slices.IndexFunc(t.records[:top+1], func(rec record) bool { return len(rec.cells) != 1 || t.width == 1 })
 	top = max(top, 0)
 	if rec = t.records[top]; len(rec.cells) > 0 && !number.Match(rec.cells[0].text) {
-		opts.notef("took line %d (%s) for data, but it may be a header; --header skips it, --no-header confirms it", rec.line, rec)
+		r.notef("took line %d (%s) for data, but it may be a header; --header skips it, --no-header confirms it", rec.line, rec)
 	}
 	return top, false, nil
 }

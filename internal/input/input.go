@@ -5,6 +5,7 @@ package input
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,6 +26,10 @@ type Options struct {
 	// "windows-1252", or "binary" to take bytes as they are. Empty means UTF-8,
 	// or UTF-16 or UTF-32 where the file shows it.
 	Encoding string
+	// Trim removes the spaces around each line, or each key and value of a table.
+	Trim bool
+	// Note, if set, hears of each choice that the file left open.
+	Note func(message string)
 	// Stdin is read when the path is "-". Nil means os.Stdin.
 	Stdin io.Reader
 	// Context, if set, ends reading when it is done, even on a silent pipe.
@@ -36,16 +41,17 @@ type Options struct {
 // Reader is an open input. Read it once, by [Reader.Lines] or [Reader.Rows].
 type Reader struct {
 	name    string
-	maxLine int
+	opts    Options
 	source  *source
 	closers []io.Closer
 	text    *bufio.Reader // decompressed, and in UTF-8
 	charset charset
 
-	long      []byte // holds a line that does not fit in text's buffer
-	linesRead int
-	current   int // the number of the line last yielded
-	err       error
+	long       []byte // holds a line that does not fit in text's buffer
+	linesRead  int
+	current    int // the number of the line last yielded
+	notedSpace bool
+	err        error
 }
 
 // Open opens the file at path, or standard input if path is "-". It waits for
@@ -55,10 +61,8 @@ func Open(path string, opts Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Reader{name: path, maxLine: opts.MaxLine}
-	if r.maxLine == 0 {
-		r.maxLine = defaultMaxLine
-	}
+	opts.MaxLine = cmp.Or(opts.MaxLine, defaultMaxLine)
+	r := &Reader{name: path, opts: opts}
 	file := opts.Stdin
 	if path == "-" {
 		r.name = "standard input"
@@ -114,6 +118,12 @@ func (r *Reader) Close() error {
 // Errorf returns an error about the line or row last yielded, saying where it is.
 func (r *Reader) Errorf(format string, args ...any) error {
 	return r.errorAt(r.current, fmt.Errorf(format, args...))
+}
+
+func (r *Reader) notef(format string, args ...any) {
+	if r.opts.Note != nil {
+		r.opts.Note(fmt.Sprintf(format, args...))
+	}
 }
 
 func (r *Reader) errorAt(line int, err error) error {

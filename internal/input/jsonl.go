@@ -101,7 +101,7 @@ func (j *jsonRows) chooseFields() error {
 	if j.isExport {
 		j.key, j.value = strings.TrimSuffix(j.key, Base64Suffix), strings.TrimSuffix(j.value, Base64Suffix)
 	} else if j.opts.Key == "" || j.opts.Value == "" {
-		j.opts.notef("took field %q for the key and %q for the value; --key and --value choose others", j.key, j.value)
+		j.r.notef("took field %q for the key and %q for the value; --key and --value choose others", j.key, j.value)
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ func (r *Reader) Lines() iter.Seq[[]byte] {
 				return
 			}
 			r.current = l.number
-			if text := r.trimMark(l.text); !isBlank(text) && !yield(text) {
+			if text := r.trimMark(l.text); !isBlank(text) && !yield(r.trimKey(text)) {
 				return
 			}
 		}
@@ -77,8 +77,8 @@ func (r *Reader) readLine() (line, error) {
 		}
 		buf := buffered(r.text)
 		end := indexLineEnd(buf)
-		if len(r.long)+end > r.maxLine {
-			return line{}, fmt.Errorf("longer than the limit of %d bytes", r.maxLine)
+		if len(r.long)+end > r.opts.MaxLine {
+			return line{}, fmt.Errorf("longer than the limit of %d bytes", r.opts.MaxLine)
 		}
 		skip(r.text, end)
 		if len(r.long) == 0 && end+1 < len(buf) {
@@ -135,6 +135,20 @@ func (r *Reader) trimMark(text []byte) []byte {
 		text = text[len(byteOrderMark):]
 	}
 	return text
+}
+
+// trimKey removes the spaces around a key if asked to. Otherwise it points out
+// the first such key, since nobody would see why a lookup of it fails.
+func (r *Reader) trimKey(key []byte) []byte {
+	trimmed := bytes.TrimSpace(key)
+	if r.opts.Trim {
+		return trimmed
+	}
+	if len(trimmed) < len(key) && !r.notedSpace && r.charset.name != binaryName {
+		r.notedSpace = true
+		r.notef("kept the space around %s on line %d as part of the key; --trim removes such spaces", excerpt(key), r.current)
+	}
+	return key
 }
 
 // blanks includes Ctrl-Z, with which DOS programs end a file.

@@ -101,6 +101,21 @@ func TestLinesDoNotDependOnHowReadsAreCut(t *testing.T) {
 	}
 }
 
+func TestSpacesAroundKeysAreKeptAndPointedOutOnceUnlessTrimmed(t *testing.T) {
+	const file = "a\nb \n\u00a0c\n"
+	var notes []string
+	opts := Options{Note: func(message string) { notes = append(notes, message) }}
+	got, err := readLines(strings.NewReader(file), opts)
+	require.NoError(t, err)
+	require.Equal(t, []string{"a", "b ", "\u00a0c"}, got)
+
+	opts.Trim = true
+	got, err = readLines(strings.NewReader(file), opts)
+	require.NoError(t, err)
+	require.Equal(t, []string{"a", "b", "c"}, got)
+	require.Equal(t, []string{`kept the space around "b " on line 2 as part of the key; --trim removes such spaces`}, notes)
+}
+
 func TestEncodingFlagSettlesLegacyFiles(t *testing.T) {
 	for name, want := range map[string]string{
 		"windows-1252": "café", "latin-1": "café", "cp437": "cafΘ", "macroman": "cafÈ", "binary": "caf\xe9",

@@ -139,8 +139,8 @@ func (s *splitter) continueCell(firstLine int) (err error) {
 	switch {
 	case errors.Is(err, io.EOF):
 		return s.r.errorAt(firstLine, errors.New("a quote is never closed; "+quoteHint))
-	case len(s.text)+len(s.current.text) > s.r.maxLine:
-		return s.r.errorAt(firstLine, fmt.Errorf("a quote is not closed within %d bytes; %s", s.r.maxLine, quoteHint))
+	case len(s.text)+len(s.current.text) > s.r.opts.MaxLine:
+		return s.r.errorAt(firstLine, fmt.Errorf("a quote is not closed within %d bytes; %s", s.r.opts.MaxLine, quoteHint))
 	}
 	return err
 }

@@ -47,14 +47,6 @@ type TableOptions struct {
 	Header, NoHeader bool   // whether the first row holds names
 	Delimiter        string // one character, or "tab"
 	NoQuotes         bool   // a quotation mark is text like any other
-	// Note, if set, hears of each choice that the file left open.
-	Note func(message string)
-}
-
-func (o TableOptions) notef(format string, args ...any) {
-	if o.Note != nil {
-		o.Note(fmt.Sprintf(format, args...))
-	}
 }
 
 // Row is one entry of a table. Its bytes are valid until the next row.
@@ -76,6 +68,9 @@ func (r *Reader) Rows(opts TableOptions) (iter.Seq[Row], error) {
 			if err != nil {
 				r.stop(err)
 				return
+			}
+			if r.opts.Trim {
+				row.Key, row.Value = bytes.TrimSpace(row.Key), bytes.TrimSpace(row.Value)
 			}
 			if !yield(row) {
 				return

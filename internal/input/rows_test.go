@@ -12,11 +12,11 @@ import (
 
 // readRows returns the rows as key=value, and the notes.
 func readRows(file string, opts TableOptions) (rows []string, notes string, err error) {
-	r, err := Open("-", Options{Stdin: strings.NewReader(file)})
+	note := func(message string) { notes += message + "\n" }
+	r, err := Open("-", Options{Stdin: strings.NewReader(file), Note: note})
 	if err != nil {
 		return nil, "", err
 	}
-	opts.Note = func(message string) { notes += message + "\n" }
 	all, err := r.Rows(opts)
 	if err != nil {
 		return nil, notes, err
@@ -80,6 +80,7 @@ func TestOpenChoicesAreNamedWithTheirFlag(t *testing.T) {
 		{"1, a\n2, b\n", TableOptions{}, "1=a 2=b", "--delimiter ',' keeps them"},
 		{"1, a\n2, b\n", TableOptions{Delimiter: ","}, "1= a 2= b", ""},
 		{"1, a\n2,b\n", TableOptions{}, "1= a 2=b", ""},
+		{"1 ,a\n2,b\n", TableOptions{}, "1 =a 2=b", "--trim removes"},
 		{"1\n2\n", TableOptions{}, "1= 2=", "found one column"},
 		{",key,value\n,a,b\n", TableOptions{Header: true}, "a=b", ""},
 		{"1,a,b\n2,c,d\n", TableOptions{Key: "3", Value: "1"}, "b=1 d=2", ""},

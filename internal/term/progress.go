@@ -1,6 +1,7 @@
 package term
 
 import (
+	"fmt"
 	"io"
 	"sync"
 	"time"
@@ -63,7 +64,6 @@ func (p *Progress) state() (label string, done, total int64) {
 	return Clean(p.label), min(p.done, p.total-1), p.total
 }
 
-// draw ignores the bar's errors: a failure of standard error has nowhere to go.
 func (p *Progress) draw(w io.Writer, quit <-chan struct{}) {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
@@ -73,7 +73,7 @@ func (p *Progress) draw(w io.Writer, quit <-chan struct{}) {
 		select {
 		case <-quit:
 			if bar != nil {
-				_, _ = io.WriteString(w, "\r\x1b[2K")
+				EraseLine(w)
 			}
 			return
 		case <-ticker.C:
@@ -83,7 +83,14 @@ func (p *Progress) draw(w io.Writer, quit <-chan struct{}) {
 			bar, barTotal = newBar(w, total), total
 		}
 		bar.Describe(label)
-		_ = bar.Set64(done)
+		_ = bar.Set64(done) // a failure of standard error has nowhere to go
+	}
+}
+
+// EraseLine clears the line that the cursor is on, if w is a terminal.
+func EraseLine(w io.Writer) {
+	if acceptsCodes(w) {
+		fmt.Fprint(w, "\r\x1b[2K")
 	}
 }
 
