@@ -1,0 +1,114 @@
+package memtable
+
+import (
+	"encoding/binary"
+	"sync/atomic"
+
+	"github.com/winnowdb/winnow/kv"
+)
+
+const (
+	nodesPerPage  = 512
+	minChunkBytes = 8 << 10
+	maxChunkBytes = 1 << 20
+)
+
+// ref names a node: 1 for the first added, and so on.
+type ref uint32
+
+const none ref = 0
+
+// node describes one entry. It holds no pointers, so the garbage collector
+// never looks inside a memtable.
+type node struct {
+	seqAndKind       uint64
+	chunk, offset    uint32 // where the key, the value and any expiry lie, end to end
+	keyLen, valueLen uint32
+	older            ref           // the key's previous version
+	newest           atomic.Uint32 // in a key's first node, the ref of its latest
+}
+
+func (n *node) seq() kv.Seq { return kv.Seq(n.seqAndKind >> 2) }
+
+// arena stores entries. It only grows, and nothing in it moves, so readers need
+// no lock: a ref is published only after all that it leads to.
+type arena struct {
+	pages  appendOnly[*[nodesPerPage]node]
+	chunks appendOnly[[]byte]
+	count  atomic.Uint32
+
+	// The writer's place in the chunk being filled.
+	chunk       uint32
+	used, total int
+}
+
+func (a *arena) node(r ref) *node {
+	return &a.pages.at(uint32(r-1) / nodesPerPage)[(r-1)%nodesPerPage]
+}
+
+func (a *arena) key(n *node) []byte {
+	return a.chunks.at(n.chunk)[n.offset:][:n.keyLen:n.keyLen]
+}
+
+func (a *arena) load(n *node, e *kv.Entry) {
+	data, end := a.chunks.at(n.chunk)[n.offset:], n.keyLen+n.valueLen
+	e.Key, e.Value = data[:n.keyLen:n.keyLen], data[n.keyLen:end:end]
+	e.Seq, e.Kind, e.Expiry = n.seq(), kv.Kind(n.seqAndKind&3), 0
+	if e.Kind == kv.KindExpiring {
+		e.Expiry = int64(binary.LittleEndian.Uint64(data[end:]))
+	}
+}
+
+func (a *arena) add(e *kv.Entry, older ref) ref {
+	size := len(e.Key) + len(e.Value)
+	if e.Kind == kv.KindExpiring {
+		size += 8
+	}
+	r := ref(a.count.Load() + 1)
+	if (r-1)%nodesPerPage == 0 {
+		a.pages.append(new([nodesPerPage]node))
+	}
+	n := a.node(r)
+	n.chunk, n.offset = a.allocate(size)
+	n.keyLen, n.valueLen = uint32(len(e.Key)), uint32(len(e.Value))
+	n.seqAndKind, n.older = uint64(e.Seq)<<2|uint64(e.Kind), older
+	n.newest.Store(uint32(r))
+
+	data := a.chunks.at(n.chunk)[n.offset:]
+	data = data[copy(data, e.Key):]
+	data = data[copy(data, e.Value):]
+	if e.Kind == kv.KindExpiring {
+		binary.LittleEndian.PutUint64(data, uint64(e.Expiry))
+	}
+	a.count.Store(uint32(r))
+	return r
+}
+
+// allocate finds room for size bytes. Chunks double, so that a small memtable
+// stays small, and a large entry gets its own, so that little of any is wasted.
+func (a *arena) allocate(size int) (chunk, offset uint32) {
+	if a.used+size >= a.total {
+		next := min(max(2*a.total, minChunkBytes), maxChunkBytes)
+		if size > next/8 {
+			return a.chunks.append(make([]byte, size)), 0
+		}
+		a.chunk, a.used, a.total = a.chunks.append(make([]byte, next)), 0, next
+	}
+	a.used += size
+	return a.chunk, uint32(a.used - size)
+}
+
+// appendOnly is a slice that one goroutine appends to while others read it.
+type appendOnly[T any] struct{ items atomic.Pointer[[]T] }
+
+func (s *appendOnly[T]) at(i uint32) T { return (*s.items.Load())[i] }
+
+func (s *appendOnly[T]) append(item T) uint32 {
+	var items []T
+	if old := s.items.Load(); old != nil {
+		items = *old
+	}
+	items = append(items, item)
+	s.items.Store(&items)
+	return uint32(len(items) - 1)
+}

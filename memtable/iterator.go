@@ -1,0 +1,109 @@
+package memtable
+
+import (
+	"bytes"
+
+	"github.com/winnowdb/winnow/kv"
+)
+
+// An iterator takes keys from the B-tree in batches that double in size, so it
+// holds the lock briefly and a short scan copies little.
+const (
+	minBatch = 8
+	maxBatch = 256
+)
+
+// NewIterator returns an iterator over the newest version of each key as of
+// asOf. It does not see keys that are added after this call.
+func (t *Table) NewIterator(asOf kv.Seq) kv.Iterator {
+	t.order.mu.Lock()
+	defer t.order.mu.Unlock()
+	t.order.catchUp(&t.arena)
+	return &iterator{table: t, asOf: asOf, newest: t.order.added}
+}
+
+type iterator struct {
+	table  *Table
+	asOf   kv.Seq
+	newest ref // keys first written after this node are skipped
+	entry  kv.Entry
+
+	backward bool
+	batch    []ref // keys, in the direction of travel
+	next     int   // in batch
+	limit    int   // a batch shorter than this was the last
+}
+
+func (it *iterator) SeekGE(key []byte) *kv.Entry {
+	it.backward = false
+	it.fetch(minBatch, func(o *order, take func(item) bool) {
+		o.tree.AscendGreaterOrEqual(o.pivot(key), take)
+	})
+	return it.step()
+}
+
+func (it *iterator) SeekLT(key []byte) *kv.Entry {
+	it.backward = true
+	it.fetchBeyond(key, minBatch)
+	return it.step()
+}
+
+func (it *iterator) Last() *kv.Entry {
+	it.backward = true
+	it.fetch(minBatch, func(o *order, take func(item) bool) { o.tree.Descend(take) })
+	return it.step()
+}
+
+func (it *iterator) Next() *kv.Entry { return it.step() }
+func (it *iterator) Prev() *kv.Entry { return it.step() }
+func (it *iterator) Err() error      { return nil }
+
+func (it *iterator) step() *kv.Entry {
+	a := &it.table.arena
+	for {
+		for it.next < len(it.batch) {
+			first := it.batch[it.next]
+			it.next++
+			if first <= it.newest && it.table.visible(a.node(first), it.asOf, &it.entry) {
+				return &it.entry
+			}
+		}
+		if len(it.batch) < it.limit {
+			return nil
+		}
+		it.fetchBeyond(a.key(a.node(it.batch[it.next-1])), min(2*it.limit, maxBatch))
+	}
+}
+
+// fetchBeyond takes the keys that follow key in the direction of travel.
+func (it *iterator) fetchBeyond(key []byte, limit int) {
+	a := &it.table.arena
+	it.fetch(limit, func(o *order, take func(item) bool) {
+		takeOthers := func(x item) bool {
+			return len(it.batch) == 0 && bytes.Equal(o.key(a, x), key) || take(x)
+		}
+		if it.backward {
+			o.tree.DescendLessOrEqual(o.pivot(key), takeOthers)
+		} else {
+			o.tree.AscendGreaterOrEqual(o.pivot(key), takeOthers)
+		}
+	})
+}
+
+// fetch replaces the batch with up to limit keys from a walk of the tree.
+func (it *iterator) fetch(limit int, walk func(o *order, take func(item) bool)) {
+	if cap(it.batch) < limit {
+		it.batch = make([]ref, 0, limit)
+	}
+	it.batch, it.next, it.limit = it.batch[:0], 0, limit
+	o := &it.table.order
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.tree != nil {
+		walk(o, func(x item) bool {
+			it.batch = append(it.batch, x.first)
+			return len(it.batch) < limit
+		})
+		o.sought = nil
+	}
+}

@@ -1,0 +1,97 @@
+package memtable
+
+import (
+	"bytes"
+	"cmp"
+	"iter"
+	"slices"
+
+	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/kv"
+)
+
+// Sorted yields every version up to asOf, in the order of a [kv.Iterator]. It is
+// for a flush, which needs the order once: sorting is several times cheaper than
+// building the B-tree.
+func (t *Table) Sorted(asOf kv.Seq) iter.Seq[*kv.Entry] {
+	return func(yield func(*kv.Entry) bool) {
+		a := &t.arena
+		last := ref(a.count.Load())
+		items := make([]item, 0, last)
+		for r := ref(1); r <= last; r++ {
+			if a.node(r).older == none {
+				items = append(items, item{first: r})
+			}
+		}
+		sortItems(a, items, make([]item, len(items)), 0)
+
+		var e kv.Entry
+		for _, x := range items {
+			for r := ref(a.node(x.first).newest.Load()); r != none; r = a.node(r).older {
+				if a.load(a.node(r), &e); e.Seq <= asOf && !yield(&e) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// maxHeadDepth bounds the recursion of sortItems.
+const maxHeadDepth = 256
+
+// sortItems sorts distinct keys that agree in their first depth bytes, a short
+// key being padded with zeros. It sorts by the next eight bytes, then each group
+// of ties by the eight after those, so a shared prefix costs one pass, not a
+// visit to the arena in every comparison.
+func sortItems(a *arena, items, scratch []item, depth int) {
+	key := func(x item) []byte { return a.key(a.node(x.first)) }
+	if len(items) <= 4 || depth >= maxHeadDepth {
+		slices.SortFunc(items, func(x, y item) int { return bytes.Compare(key(x), key(y)) })
+		return
+	}
+	for i, x := range items {
+		k := key(x)
+		items[i].head = keys.Head(k[min(depth, len(k)):])
+	}
+	sortByHead(items, scratch, 56)
+	for len(items) > 0 {
+		ties := 1
+		for ties < len(items) && items[ties].head == items[0].head {
+			ties++
+		}
+		if ties > 1 {
+			sortItems(a, items[:ties], scratch, depth+8)
+		}
+		items = items[ties:]
+	}
+}
+
+// sortByHead is a radix sort from the byte at shift downward.
+func sortByHead(items, scratch []item, shift int) {
+	if len(items) <= 32 {
+		slices.SortFunc(items, func(x, y item) int { return cmp.Compare(x.head, y.head) })
+		return
+	}
+	var ends [256]int32
+	for _, x := range items {
+		ends[byte(x.head>>shift)]++
+	}
+	var sum int32
+	for b, n := range ends {
+		ends[b], sum = sum, sum+n
+	}
+	for _, x := range items {
+		b := byte(x.head >> shift)
+		scratch[ends[b]] = x
+		ends[b]++
+	}
+	copy(items, scratch)
+
+	var start int32
+	for _, end := range ends {
+		if end-start > 1 && shift > 0 {
+			sortByHead(items[start:end], scratch, shift-8)
+		}
+		start = end
+	}
+}
