@@ -1,0 +1,109 @@
+// Package wal is the write-ahead log: a file of checksummed records, appended
+// before a write is acknowledged and replayed after a crash.
+//
+// A log is a header and then records:
+//
+//	header  stamp (16) | salt (4) | checksum of the 20 bytes before (4)
+//	record  header checksum (4) | length (4) | unsynced (4) | payload checksum (4) | payload
+//
+// Unsynced is the distance back from the record to the end of what had been
+// synced when it was written. It lets a reader tell a torn tail from damage: a
+// crash can garble only what was not synced, so a bad record that a later record
+// knows to have been synced is damage.
+//
+// The header checksum is seeded with the salt and the record's offset, so
+// neither a value that holds a copy of a log nor the stale blocks of another
+// file can pass for a record.
+package wal
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"github.com/winnowdb/winnow/internal/format"
+	"github.com/winnowdb/winnow/vfs"
+)
+
+const (
+	fileHeaderSize   = format.StampSize + 8
+	recordHeaderSize = 16
+	maxPayloadSize   = 1 << 30
+	// farBehind is the unsynced field of a record too far from the last sync to say.
+	farBehind = math.MaxUint32
+	// A payload up to this size is copied behind its header to save a system call.
+	maxCopiedSize = 1 << 20
+)
+
+// Writer appends records to a log. It is not safe for concurrent use.
+//
+// After a failed write or sync, every call returns that error. The kernel may
+// have dropped the pages that it could not write, so a second fsync that
+// succeeded would prove nothing.
+type Writer struct {
+	file         vfs.File
+	salt         uint32
+	size, synced int64
+	buf          []byte
+	err          error
+}
+
+// NewWriter writes and syncs the header of a log in an empty file.
+// Closing the file is left to the caller.
+func NewWriter(file vfs.File) (*Writer, error) {
+	w := &Writer{file: file, salt: rand.Uint32()}
+	header := binary.LittleEndian.AppendUint32(format.AppendStamp(nil, format.LogMagic), w.salt)
+	w.write(binary.LittleEndian.AppendUint32(header, format.Checksum(0, header)))
+	if err := w.Sync(); err != nil {
+		return nil, err
+	}
+	return w, nil
+}
+
+// Size returns the length of the log in bytes.
+func (w *Writer) Size() int64 { return w.size }
+
+// Append writes one record of up to 1 GiB, which then survives the death of the
+// process. A record is replayed whole or not at all.
+func (w *Writer) Append(payload []byte) error {
+	if len(payload) > maxPayloadSize {
+		return fmt.Errorf("winnow: a log record of %d bytes is over the limit of %d", len(payload), maxPayloadSize)
+	}
+	buf := append(w.buf[:0], 0, 0, 0, 0)
+	buf = binary.LittleEndian.AppendUint32(buf, uint32(len(payload)))
+	buf = binary.LittleEndian.AppendUint32(buf, uint32(min(w.size-w.synced, farBehind)))
+	buf = binary.LittleEndian.AppendUint32(buf, format.Checksum(0, payload))
+	binary.LittleEndian.PutUint32(buf, headerChecksum(buf, w.salt, w.size))
+	if len(payload) <= maxCopiedSize {
+		buf = append(buf, payload...)
+		w.write(buf)
+	} else {
+		w.write(buf)
+		w.write(payload)
+	}
+	w.buf = buf
+	return w.err
+}
+
+// Sync makes the records so far survive the loss of power.
+func (w *Writer) Sync() error {
+	if w.err == nil && w.synced < w.size {
+		if w.err = w.file.Sync(); w.err == nil {
+			w.synced = w.size
+		}
+	}
+	return w.err
+}
+
+func (w *Writer) write(data []byte) {
+	if w.err == nil {
+		if _, w.err = w.file.Write(data); w.err == nil {
+			w.size += int64(len(data))
+		}
+	}
+}
+
+func headerChecksum(header []byte, salt uint32, offset int64) uint32 {
+	return format.Checksum(salt^uint32(offset), header[4:recordHeaderSize])
+}
