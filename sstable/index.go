@@ -1,0 +1,91 @@
+package sstable
+
+// The index has, for each data block, the length of its frame (uvarint) and its
+// limit (uvarint length, bytes): a key at or after the block's last, and before
+// the next block's first unless the two blocks share a key.
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	"github.com/winnowdb/winnow/internal/format"
+	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/kv"
+)
+
+// appendIndexEntry records a block that ends with the key last, where next is
+// the following key. The limit is as short as it can be, since indexes stay in memory.
+func appendIndexEntry(dst []byte, frameSize int, last, next []byte) []byte {
+	dst = binary.AppendUvarint(dst, uint64(frameSize))
+	if n := keys.SharedPrefix(last, next) + 1; n < len(last) && n < len(next) {
+		return format.AppendBytes(dst, next[:n])
+	}
+	return format.AppendBytes(dst, last)
+}
+
+// index is a table's index in memory. A search bisects heads, a compact array,
+// and looks at whole keys only on a tie.
+type index struct {
+	prefix    []byte   // shared by all limits
+	heads     []uint64 // of each limit, after the prefix
+	limits    []byte   // end to end
+	limitEnds []uint32 // block i's limit spans limitEnds[i] to limitEnds[i+1]
+	offsets   []int64  // and its frame offsets[i] to offsets[i+1]
+}
+
+// decode reads the index of the data blocks that lie between start and end.
+func (x *index) decode(data []byte, start, end int64) error {
+	blocks, limitBytes := 0, 0
+	for d := format.NewDecoder(data); d.Len() > 0; blocks++ {
+		size := d.Int(frameHeaderSize + maxBlockSize)
+		if limitBytes += len(d.Bytes(kv.MaxKeySize)); d.Failed() || size <= frameHeaderSize {
+			return errMalformed
+		}
+	}
+	x.heads, x.limits = make([]uint64, blocks), make([]byte, 0, limitBytes)
+	x.limitEnds, x.offsets = make([]uint32, blocks+1), make([]int64, blocks+1)
+	x.offsets[0] = start
+	d := format.NewDecoder(data)
+	for i := range blocks {
+		x.offsets[i+1] = x.offsets[i] + d.Int64()
+		x.limits = append(x.limits, d.Bytes(kv.MaxKeySize)...)
+		x.limitEnds[i+1] = uint32(len(x.limits))
+		if i > 0 && bytes.Compare(x.limit(i-1), x.limit(i)) > 0 {
+			return errMalformed
+		}
+	}
+	if x.offsets[blocks] != end {
+		return errMalformed
+	}
+	if blocks > 0 {
+		x.prefix = x.limits[:keys.SharedPrefix(x.limit(0), x.limit(blocks-1))]
+	}
+	for i := range blocks {
+		x.heads[i] = keys.Head(x.limit(i)[len(x.prefix):])
+	}
+	return nil
+}
+
+func (x *index) blocks() int        { return len(x.heads) }
+func (x *index) limit(i int) []byte { return x.limits[x.limitEnds[i]:x.limitEnds[i+1]] }
+func (x *index) memory() int64      { return int64(len(x.limits)) + (8+4+8)*int64(x.blocks()) }
+
+// search returns the first block that may hold key or a later one, or blocks().
+func (x *index) search(key []byte) int {
+	head := keys.HeadAfter(x.prefix, key)
+	low, high := 0, len(x.heads)
+	for low < high {
+		mid := int(uint(low+high) / 2)
+		if h := x.heads[mid]; h < head || h == head && bytes.Compare(x.limit(mid), key) < 0 {
+			low = mid + 1
+		} else {
+			high = mid
+		}
+	}
+	return low
+}
+
+// holds reports whether search would return block i for key.
+func (x *index) holds(i int, key []byte) bool {
+	return bytes.Compare(key, x.limit(i)) <= 0 && (i == 0 || bytes.Compare(x.limit(i-1), key) < 0)
+}

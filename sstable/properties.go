@@ -1,0 +1,91 @@
+package sstable
+
+import (
+	"cmp"
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/winnowdb/winnow/internal/format"
+	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/kv"
+)
+
+// expirySteps is how many points of its expiry curve a table keeps.
+const expirySteps = 8
+
+// Properties sum up a table, so that compaction can plan without reading it.
+type Properties struct {
+	Bounds         kv.Range // holds every key and range tombstone
+	MinSeq, MaxSeq kv.Seq
+	Entries        int64 // every version of every key; no range tombstones
+	Keys           int64 // distinct keys
+	Tombstones     int64 // point tombstones
+	RawBytes       int64 // the entries' keys and values before compression, and one for each entry
+	Expiries       []Expiry
+	BitsPerKey     float64 // asked of the filter; 0 if there is none
+	Prefixer       Prefixer
+}
+
+// Expiry is a point on a table's expiry curve: by Time, in Unix nanoseconds,
+// RawBytes of it have expired. A few points, evenly spaced in bytes, tell when
+// a table is worth compacting; an earliest and a latest time would not.
+type Expiry struct{ Time, RawBytes int64 }
+
+// expiryCurve reduces the expiry of each entry to a few cumulative points.
+func expiryCurve(each []Expiry) []Expiry {
+	slices.SortFunc(each, func(a, b Expiry) int { return cmp.Compare(a.Time, b.Time) })
+	var total, sum int64
+	for _, e := range each {
+		total += e.RawBytes
+	}
+	var curve []Expiry
+	for _, e := range each {
+		before := sum * expirySteps / total
+		if sum += e.RawBytes; sum*expirySteps/total > before {
+			curve = append(curve, Expiry{e.Time, sum})
+		}
+	}
+	return curve
+}
+
+func (p *Properties) append(dst []byte) []byte {
+	dst = format.AppendBytes(format.AppendBytes(dst, p.Bounds.Start), p.Bounds.End)
+	separator := 0
+	if p.Prefixer.Delimited {
+		separator = 1 + int(p.Prefixer.Separator)
+	}
+	for _, n := range []uint64{
+		uint64(p.MinSeq), uint64(p.MaxSeq), uint64(p.Entries), uint64(p.Keys), uint64(p.Tombstones),
+		uint64(p.RawBytes), uint64(p.Prefixer.Count), uint64(separator), uint64(len(p.Expiries)),
+	} {
+		dst = binary.AppendUvarint(dst, n)
+	}
+	for _, e := range p.Expiries {
+		dst = binary.AppendUvarint(binary.LittleEndian.AppendUint64(dst, uint64(e.Time)), uint64(e.RawBytes))
+	}
+	return binary.LittleEndian.AppendUint64(dst, math.Float64bits(p.BitsPerKey))
+}
+
+// decode ignores bytes after the last field it knows, which leaves room for more.
+func (p *Properties) decode(data []byte) error {
+	d := format.NewDecoder(data)
+	p.Bounds.Start, p.Bounds.End = d.Bytes(kv.MaxKeySize+1), d.Bytes(kv.MaxKeySize+1)
+	if len(p.Bounds.End) == 0 {
+		p.Bounds.End = nil
+	}
+	p.MinSeq, p.MaxSeq = kv.Seq(d.Uvarint()), kv.Seq(d.Uvarint())
+	p.Entries, p.Keys, p.Tombstones, p.RawBytes = d.Int64(), d.Int64(), d.Int64(), d.Int64()
+	p.Prefixer.Count = d.Int(kv.MaxKeySize)
+	if separator := d.Int(256); separator > 0 {
+		p.Prefixer.Delimited, p.Prefixer.Separator = true, byte(separator-1)
+	}
+	for range d.Int(expirySteps) {
+		p.Expiries = append(p.Expiries, Expiry{int64(d.Uint64()), d.Int64()})
+	}
+	p.BitsPerKey = math.Float64frombits(d.Uint64())
+	if d.Failed() || keys.Empty(p.Bounds) || p.MinSeq > p.MaxSeq || p.Keys > p.Entries || p.Tombstones > p.Entries {
+		return errMalformed
+	}
+	return nil
+}
