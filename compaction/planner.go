@@ -1,0 +1,171 @@
+package compaction
+
+import (
+	"math"
+
+	"github.com/winnowdb/winnow/kv"
+)
+
+const (
+	// MaxLevel0Runs is how many runs level 0 gathers under load before they are
+	// merged. Each merge rewrites the whole level below, so fewer and larger
+	// merges write less; filters keep the runs cheap for point reads meanwhile.
+	MaxLevel0Runs = 12
+	// calmLevel0Runs is how many it may keep when there is time to tidy up.
+	calmLevel0Runs = 3
+	// sizeRatio is how much larger each level is than the one above.
+	sizeRatio = 10
+	// bytesPerSeek is about how much a merge gets through in the time of one seek.
+	bytesPerSeek = 1 << 10
+	// manualJobTables bounds a job of [Planner.Manual], and so the spare disk it needs.
+	manualJobTables = 8
+)
+
+// Planner decides what to compact, for a store at one moment.
+type Planner struct {
+	Tree         Tree
+	MemtableSize int64
+	TableSize    int64
+	// BitsPerKey is the filter budget, averaged over the tree; 0 for none.
+	BitsPerKey float64
+	// Snapshots are the open snapshots' sequence numbers, oldest first.
+	Snapshots []kv.Seq
+	// Calm says that little is being written, so work that only helps reads or
+	// saves space is worth doing.
+	Calm bool
+	// Level0Seeks is how often iterators have sought in a run of level 0 since
+	// it was last merged.
+	Level0Seeks int64
+}
+
+// Next returns the most useful job, or nil. Doing the jobs in turn always comes to nil.
+func (p *Planner) Next() *Job {
+	for _, plan := range []func() *Job{
+		p.dropDead, p.moveLoneRun, p.relieveFullest, p.collectGarbage, p.settleLevel0, p.trimFilters,
+	} {
+		if job := plan(); job != nil {
+			return job
+		}
+	}
+	return nil
+}
+
+// Manual returns a job that rewrites the first tables of a level that overlap r,
+// a level down if there is one, or nil. Level 0 goes all at once. In the last
+// level, tables with an ID of doneFrom or more are taken as done.
+func (p *Planner) Manual(level int, r kv.Range, doneFrom uint64) *Job {
+	const reason = "manual"
+	if level == 0 {
+		if p.Tree.level0().within(r).tables == 0 {
+			return nil
+		}
+		return p.mergeLevel0(reason)
+	}
+	run := p.Tree.level(level)
+	from, end := overlapping(run, r)
+	done := func(i int) bool { return level == LastLevel && run[i].ID >= doneFrom }
+	for from < end && done(from) {
+		from++
+	}
+	to := from
+	for to < min(end, from+manualJobTables) && !done(to) {
+		to++
+	}
+	switch inputs := (Tree{{level, run[from:to]}}); {
+	case from == to:
+		return nil
+	case level == LastLevel:
+		return p.rewrite(reason, inputs, level)
+	default:
+		return p.merge(reason, inputs, level+1)
+	}
+}
+
+// targets returns the size that each level should keep within. They are derived
+// upward from the data there is, so that the last level holds nine tenths of it
+// and little is held twice. They stop at the first level that is small enough to
+// take merges from level 0; those above it should be empty.
+func (p *Planner) targets() (targets [LastLevel + 1]int64) {
+	for _, run := range p.Tree.below(0) {
+		targets[LastLevel] = max(targets[LastLevel], sum(run.Tables).bytes)
+	}
+	for level := LastLevel; level > 1 && targets[level] > sizeRatio*p.MemtableSize; level-- {
+		targets[level-1] = targets[level] / sizeRatio
+	}
+	return targets
+}
+
+// baseLevel returns the level that level 0 merges into.
+func (p *Planner) baseLevel() int {
+	targets := p.targets()
+	for level := 1; level < LastLevel; level++ {
+		if targets[level] > 0 || len(p.Tree.level(level)) > 0 {
+			return level
+		}
+	}
+	return LastLevel
+}
+
+// moveLoneRun sends a run of level 0 that overlaps nothing older straight to the
+// last level. That is how keys written in order are never rewritten.
+func (p *Planner) moveLoneRun() *Job {
+	for i := len(p.Tree.level0()) - 1; i >= 0; i-- {
+		run := p.Tree[i : i+1]
+		if !p.small(sum(run[0].Tables).bytes) && p.Tree[i+1:].within(run.bounds()).tables == 0 {
+			return &Job{Action: Move, Reason: "no overlap", Inputs: run, Level: LastLevel}
+		}
+	}
+	return nil
+}
+
+// relieveFullest compacts the level that is furthest over its limit.
+func (p *Planner) relieveFullest() *Job {
+	fullest, worst := 0, float64(len(p.Tree.level0()))/MaxLevel0Runs
+	targets := p.targets()
+	for _, run := range p.Tree.below(0) {
+		fullness := float64(sum(run.Tables).bytes) / float64(max(targets[run.Level], 1))
+		if run.Level < LastLevel && fullness > worst {
+			fullest, worst = run.Level, fullness
+		}
+	}
+	switch {
+	case worst < 1:
+		return nil
+	case fullest == 0:
+		return p.mergeLevel0("level full")
+	}
+	// The cheapest table to push down rewrites the fewest bytes for each that it moves.
+	next := Tree{{Tables: p.Tree.level(fullest + 1)}}
+	cheapest, least := Table{}, math.Inf(1)
+	for _, t := range p.Tree.level(fullest) {
+		if cost := float64(next.within(t.Bounds).bytes) / float64(max(t.Size, 1)); cost < least {
+			cheapest, least = t, cost
+		}
+	}
+	return p.pushDown("level full", fullest, cheapest)
+}
+
+// settleLevel0 merges level 0 before it is full: when writes are calm and it is
+// not too small to bother, or when iterators have lost as much time to its runs
+// as the merge will take.
+func (p *Planner) settleLevel0() *Job {
+	level0 := p.Tree.level0()
+	if len(level0) == 0 {
+		return nil
+	}
+	own, under := p.level0Merge()
+	switch {
+	case p.Calm && (len(level0) > calmLevel0Runs || own.bytes*sizeRatio >= under.bytes || own.keys*sizeRatio >= under.keys):
+		return p.mergeLevel0("calm")
+	case p.Level0Seeks*bytesPerSeek >= max(own.bytes+under.bytes, p.MemtableSize):
+		return p.mergeLevel0("seeks")
+	}
+	return nil
+}
+
+// level0Merge returns what a merge of level 0 would read there and in the base level.
+func (p *Planner) level0Merge() (own, under amount) {
+	level0 := p.Tree.level0()
+	bounds := level0.bounds()
+	return level0.within(bounds), Tree{{Tables: p.Tree.level(p.baseLevel())}}.within(bounds)
+}
