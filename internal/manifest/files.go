@@ -1,0 +1,83 @@
+package manifest
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/winnowdb/winnow/internal/format"
+)
+
+// The names of a store's files.
+const (
+	FileName   = "MANIFEST"
+	LockName   = "LOCK"
+	stagedName = "MANIFEST.new"
+	TableExt   = ".sst"
+	LogExt     = ".wal"
+)
+
+// TableName returns the name of a table. Tables and logs share one series of numbers.
+func TableName(num uint64) string { return name(num, TableExt) }
+
+// LogName returns the name of a log.
+func LogName(num uint64) string { return name(num, LogExt) }
+
+func name(num uint64, ext string) string { return fmt.Sprintf("%06d%s", num, ext) }
+
+// ParseName takes apart the name of a table or a log.
+func ParseName(file string) (num uint64, ext string, ok bool) {
+	ext = filepath.Ext(file)
+	num, err := strconv.ParseUint(strings.TrimSuffix(file, ext), 10, 56)
+	return num, ext, err == nil && (ext == TableExt || ext == LogExt) && name(num, ext) == file
+}
+
+// Sweep removes the tables and logs that m, which must be durable, does not
+// name: the inputs and outputs of work that a crash cut short. It returns a
+// number above that of every file. A file that cannot be removed only wastes
+// space, and is left for the next sweep.
+func (d Dir) Sweep(m *Manifest) (nextFile uint64, err error) {
+	live := make(map[string]bool)
+	for _, log := range m.Logs {
+		live[LogName(log.Num)] = true
+	}
+	for _, run := range m.Runs {
+		for _, t := range run.Tables {
+			live[TableName(t.Num)] = true
+		}
+	}
+	names, err := d.FS.List(d.Path)
+	nextFile = m.NextFile
+	for _, file := range names {
+		num, ext, ok := ParseName(file)
+		if ok {
+			nextFile = max(nextFile, num+1)
+		}
+		if file == stagedName || ok && !live[file] && d.isOurs(file, ext) {
+			_ = d.FS.Remove(d.Join(file))
+		}
+	}
+	return nextFile, err
+}
+
+// isOurs reports whether a file begins as one of Winnow's does, allowing for
+// bytes that a crash left missing or zero. A name alone is not proof enough.
+func (d Dir) isOurs(name, ext string) bool {
+	magic := format.TableMagic
+	if ext == LogExt {
+		magic = format.LogMagic
+	}
+	file, err := d.FS.Open(d.Join(name))
+	if err != nil {
+		return false
+	}
+	defer file.Close() //nolint:errcheck // only read
+	head := make([]byte, len(magic))
+	if _, err := file.ReadAt(head, 0); err != nil && !errors.Is(err, io.EOF) {
+		return false
+	}
+	return strings.HasPrefix(magic, strings.TrimRight(string(head), "\x00"))
+}

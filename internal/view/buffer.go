@@ -1,0 +1,105 @@
+package view
+
+import (
+	"bytes"
+	"sync/atomic"
+
+	"github.com/winnowdb/winnow/compaction"
+	"github.com/winnowdb/winnow/internal/batch"
+	"github.com/winnowdb/winnow/internal/format"
+	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/internal/rangedel"
+	"github.com/winnowdb/winnow/internal/tree"
+	"github.com/winnowdb/winnow/kv"
+	"github.com/winnowdb/winnow/memtable"
+)
+
+// rangeTombstoneOverhead is about what indexing a range tombstone takes.
+const rangeTombstoneOverhead = 512
+
+// Buffer holds the writes of one log: a memtable, and the range tombstones
+// written with it. One goroutine at a time may Apply while others read.
+type Buffer struct {
+	Points *memtable.Table
+	After  kv.Seq // its writes are the ones after this
+
+	last          atomic.Uint64
+	deletions     atomic.Pointer[rangedel.Set]
+	deletionBytes atomic.Int64
+	perishable    atomic.Bool // it has a tombstone or an expiring value
+}
+
+// NewBuffer returns an empty buffer for the writes that follow after.
+func NewBuffer(after kv.Seq) *Buffer {
+	b := &Buffer{Points: memtable.New(), After: after}
+	b.last.Store(uint64(after))
+	return b
+}
+
+// Last returns the sequence number of the buffer's last write, or After.
+func (b *Buffer) Last() kv.Seq { return kv.Seq(b.last.Load()) }
+
+// Size returns about how much memory the buffer takes.
+func (b *Buffer) Size() int64 { return b.Points.Size() + b.deletionBytes.Load() }
+
+// Perishable reports whether flushing the buffer could ever free space.
+func (b *Buffer) Perishable() bool { return b.perishable.Load() }
+
+// Apply adds the writes of a valid batch, with the next sequence numbers.
+func (b *Buffer) Apply(data []byte) {
+	seq := b.Last()
+	for d := format.NewDecoder(data); d.Len() > 0; {
+		e := batch.Decode(&d)
+		seq++
+		if e.Seq = seq; e.Kind != kv.KindValue {
+			b.perishable.Store(true)
+		}
+		if e.Kind != kv.KindDeleteRange {
+			b.Points.Add(&e)
+			continue
+		}
+		owned := keys.Tombstone(kv.Range{Start: bytes.Clone(e.Key), End: bytes.Clone(e.Value)}, seq)
+		b.deletions.Store(b.deletions.Load().With(owned))
+		b.deletionBytes.Add(int64(len(e.Key) + len(e.Value) + rangeTombstoneOverhead))
+	}
+	b.last.Store(uint64(seq))
+}
+
+// Contents returns what rules keep of the writes up to asOf.
+func (b *Buffer) Contents(rules compaction.Rules, asOf kv.Seq) tree.Contents {
+	tombstones := b.deletions.Load().Tombstones(0, asOf)
+	return tree.Contents{
+		Entries:         rules.Keep(b.Points.Sorted(asOf), tombstones),
+		RangeTombstones: rules.KeepRanges(tombstones),
+	}
+}
+
+// Describe returns the buffer as a planner would see it if it were a table above v.
+func (b *Buffer) Describe(v *tree.Version, now int64) compaction.Table {
+	t := compaction.Table{Size: b.Size(), MaxSeq: b.Last()}
+	var least, greatest []byte
+	for e := range b.Points.Recent() {
+		if t.Entries++; t.Entries == 1 || bytes.Compare(e.Key, least) < 0 {
+			least = e.Key
+		}
+		if bytes.Compare(e.Key, greatest) > 0 {
+			greatest = e.Key
+		}
+		if e.Kind == kv.KindDelete {
+			t.Tombstones++
+		} else if !e.Live(now) {
+			t.ExpiredBytes += int64(len(e.Key) + len(e.Value))
+		}
+	}
+	t.Keys, t.Bounds = t.Entries, kv.Range{Start: least, End: keys.Next(greatest)}
+
+	tombstones := compaction.Rules{}.KeepRanges(b.deletions.Load().Tombstones(0, kv.MaxSeq))
+	for i := range tombstones {
+		if t.Entries == 0 && i == 0 {
+			t.Bounds = tombstones[i].Range()
+		}
+		t.Bounds = keys.Hull(t.Bounds, tombstones[i].Range())
+	}
+	t.RangeTombstones, t.CoveredBytes = int64(len(tombstones)), tree.CoveredBytes(v.Runs, tombstones)
+	return t
+}

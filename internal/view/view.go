@@ -1,0 +1,87 @@
+// Package view is what a reader sees: the buffers and tables of one moment,
+// and the cursor that merges them into live keys.
+package view
+
+import (
+	"sync/atomic"
+
+	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/internal/rangedel"
+	"github.com/winnowdb/winnow/internal/tree"
+	"github.com/winnowdb/winnow/kv"
+)
+
+// View is an immutable list of the places where a key may be, newest first. A
+// reader that holds one needs no lock, and none of its tables is removed.
+type View struct {
+	// Buffers[0] takes the writes; the others are full and wait to be flushed.
+	Buffers []*Buffer
+	*tree.Version
+
+	refs     atomic.Int64
+	onUnused func([]*tree.Table)
+}
+
+// New returns a view that is held once. When its last holder lets go, onUnused
+// gets the tables that no other view has.
+func New(buffers []*Buffer, version *tree.Version, onUnused func([]*tree.Table)) *View {
+	v := &View{Buffers: buffers, Version: version, onUnused: onUnused}
+	v.refs.Store(1)
+	version.Ref()
+	return v
+}
+
+// TryHold holds the view, unless its last holder has already let go.
+func (v *View) TryHold() bool {
+	for {
+		if refs := v.refs.Load(); refs == 0 || v.refs.CompareAndSwap(refs, refs+1) {
+			return refs != 0
+		}
+	}
+}
+
+// Release lets go of the view.
+func (v *View) Release() {
+	if v.refs.Add(-1) == 0 {
+		if unused := v.Unref(); len(unused) > 0 {
+			v.onUnused(unused)
+		}
+	}
+}
+
+// HasDeletions reports whether the view has any range tombstone.
+func (v *View) HasDeletions() bool {
+	for _, b := range v.Buffers {
+		if b.deletions.Load() != nil {
+			return true
+		}
+	}
+	return v.Deletions != nil
+}
+
+// Deletion is [rangedel.Set.Find] over all the view's range tombstones.
+func (v *View) Deletion(key []byte, asOf kv.Seq) rangedel.Span {
+	var around kv.Range
+	for _, b := range v.Buffers {
+		span := b.deletions.Load().Find(key, asOf)
+		if around = keys.Intersect(around, span.Range); span.Seq != 0 {
+			return rangedel.Span{Range: around, Seq: span.Seq}
+		}
+	}
+	span := v.Deletions.Find(key, asOf)
+	return rangedel.Span{Range: keys.Intersect(around, span.Range), Seq: span.Seq}
+}
+
+// bufferedSince reports whether every write after seq is in the view's buffers.
+func (v *View) bufferedSince(seq kv.Seq) bool { return v.Buffers[len(v.Buffers)-1].After <= seq }
+
+// recent yields the buffered values and point tombstones that are newer than seq.
+func (v *View) recent(seq kv.Seq, yield func(*kv.Entry) bool) {
+	for _, b := range v.Buffers {
+		for e := range b.Points.Recent() {
+			if e.Seq <= seq || !yield(e) {
+				return
+			}
+		}
+	}
+}
