@@ -1,0 +1,122 @@
+package winnow
+
+import (
+	"context"
+	"time"
+
+	"github.com/winnowdb/winnow/internal/tree"
+	"github.com/winnowdb/winnow/kv"
+	"github.com/winnowdb/winnow/sstable"
+)
+
+// Flush writes the memtable to tables, and waits until that is done.
+func (db *DB) Flush() error { return db.flush(context.Background()) }
+
+func (db *DB) flush(ctx context.Context) error {
+	if err := db.awaitFlushes(ctx); err != nil {
+		return err
+	}
+	db.writer.Lock()
+	err := db.rotateNow()
+	db.writer.Unlock()
+	if err != nil {
+		return err
+	}
+	return db.awaitFlushes(ctx)
+}
+
+// rotateNow rotates a buffer that is not full. The caller holds the writer's lock.
+func (db *DB) rotateNow() error {
+	if err := db.writable(); err != nil || db.writer.log == nil {
+		return err
+	}
+	if err := db.waitForRoom(); err != nil {
+		return err
+	}
+	return db.rotate()
+}
+
+// awaitFlushes waits until the buffers that are full now have been flushed.
+func (db *DB) awaitFlushes(ctx context.Context) error {
+	v := db.view.Load()
+	if v == nil {
+		return ErrClosed
+	}
+	upTo := v.Buffers[0].After
+	return db.await(ctx, &db.background.flusher, func(uint64) bool {
+		buffers := db.view.Load().Buffers
+		return len(buffers) == 1 || buffers[len(buffers)-1].Last() > upTo
+	})
+}
+
+// rotateIfWorthwhile starts an early flush if the memtable's tombstones or
+// expired values would free enough space.
+func (db *DB) rotateIfWorthwhile() (bool, error) {
+	v := db.view.Load()
+	if v == nil || len(v.Buffers) > 1 || !v.Buffers[0].Perishable() {
+		return false, nil
+	}
+	planner, rules := db.planner(v.Version)
+	if !planner.WorthFlushing(v.Buffers[0].Describe(v.Version, rules.Now)) {
+		return false, nil
+	}
+	db.writer.Lock()
+	defer db.writer.Unlock()
+	return true, db.rotateNow()
+}
+
+// flushOldest writes the oldest full buffer, if there is one, as a new run in level 0.
+func (db *DB) flushOldest() (bool, error) {
+	v := db.view.Load()
+	if len(v.Buffers) == 1 {
+		return false, nil
+	}
+	start, buffer, version := time.Now(), v.Buffers[len(v.Buffers)-1], v.Version
+	planner, rules := db.planner(version)
+	summary := buffer.Describe(version, rules.Now)
+	rules.Bottom = !version.Overlaps(summary.Bounds)
+
+	shape := db.shape(planner.FlushBits(summary.Bounds, summary.Keys))
+	tables, err := db.files.WriteRun(context.Background(), buffer.Contents(rules, kv.MaxSeq), shape)
+	if err == nil {
+		err = db.installNew(change{Edit: tree.Edit{Add: tables}, flushed: true})
+	}
+	if err != nil {
+		return false, wrap("flush", err)
+	}
+	db.counters.flushes.Add(1)
+	db.counters.flushBytes.Add(sizeOf(tables))
+	db.opts.Logger.Debug("flushed", "tables", len(tables), "bytes", sizeOf(tables), "took", time.Since(start))
+	return true, nil
+}
+
+// flushAll does the flusher's work while it is not running: in Open and Close.
+func (db *DB) flushAll() error {
+	for {
+		if worked, err := db.flushOldest(); !worked {
+			return err
+		}
+	}
+}
+
+// shape returns how to write new tables, with their share of the filter budget
+// or, for 0, the policy's own bits per key.
+func (db *DB) shape(bitsPerKey float64) tree.Shape {
+	opts := sstable.WriterOptions{Compression: db.opts.Compression, Filter: db.opts.Filter}
+	if db.opts.Prefix != nil {
+		opts.Prefixer = db.opts.Prefix.rule()
+	}
+	if bitsPerKey > 0 {
+		// A filter is rounded up to 64 bits. Asking for 32 fewer evens that out,
+		// which matters to the budget when tables are tiny.
+		opts.BitsPerKey = func(keys int) float64 { return max(bitsPerKey-32/float64(keys), bitsPerKey/2) }
+	}
+	return tree.Shape{WriterOptions: opts, TableSize: db.opts.TableSize}
+}
+
+func sizeOf(tables []*tree.Table) (size int64) {
+	for _, t := range tables {
+		size += t.Size
+	}
+	return size
+}

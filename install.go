@@ -1,0 +1,118 @@
+package winnow
+
+import (
+	"slices"
+
+	"github.com/winnowdb/winnow/internal/manifest"
+	"github.com/winnowdb/winnow/internal/tree"
+	"github.com/winnowdb/winnow/internal/view"
+	"github.com/winnowdb/winnow/kv"
+	"github.com/winnowdb/winnow/vfs"
+)
+
+// change is one atomic change to the files that make up the store.
+type change struct {
+	tree.Edit
+	newLog  uint64 // the number of a log to add
+	flushed bool   // the added tables replace the oldest buffer and its log
+	loaded  kv.Seq // the added tables are a bulk load with this sequence number
+}
+
+// install makes a change durable and then visible. The files that it adds must
+// be synced. If it fails and the store has not, nothing changed.
+func (db *DB) install(c change) error {
+	db.manifest.Lock()
+	defer db.manifest.Unlock()
+	if err := db.failed(); err != nil {
+		return err
+	}
+	old, m := db.view.Load(), db.manifest.Manifest
+	buffers, version := old.Buffers, old.Apply(c.Edit)
+	switch oldest := len(buffers) - 1; {
+	case c.newLog != 0:
+		m.Logs = append(slices.Clip(m.Logs), manifest.Log{Num: c.newLog})
+	case c.flushed:
+		m.Logs, m.LastSeq, buffers = m.Logs[1:], buffers[oldest].Last(), slices.Clone(buffers[:oldest])
+	case c.loaded != 0:
+		m.LastSeq, buffers = c.loaded, []*view.Buffer{view.NewBuffer(c.loaded)}
+	}
+	m.Runs, m.NextFile = version.Listing(), db.files.NextNum.Load()
+
+	dir := db.files.Dir
+	err := dir.Stage(&m)
+	if vfs.IsDiskFull(err) {
+		return err // worth trying again, with a new file
+	}
+	if err == nil {
+		err = dir.Commit()
+	}
+	if err != nil {
+		return db.fail("write the manifest", err)
+	}
+	if c.flushed {
+		_ = dir.FS.Remove(dir.Join(manifest.LogName(db.manifest.Logs[0].Num))) // or the next sweep does
+	}
+	db.manifest.Manifest = m
+	db.publish(buffers, version)
+	return nil
+}
+
+// installNew is install for a change that adds newly written tables, which it
+// removes again if it is sure that no manifest names them.
+func (db *DB) installNew(c change) error {
+	err := db.install(c)
+	if err != nil && db.failed() == nil {
+		db.files.Remove(c.Add)
+	}
+	return err
+}
+
+// publish replaces the view that readers get. The caller holds the manifest's lock.
+func (db *DB) publish(buffers []*view.Buffer, version *tree.Version) {
+	next := view.New(buffers, version, db.retire)
+	db.mu.Lock()
+	old := db.view.Swap(next)
+	// A bulk load is the one write that arrives with a view. Showing both under mu
+	// keeps a snapshot from falling between them.
+	if after := uint64(buffers[0].After); after > db.seq.Load() {
+		db.seq.Store(after)
+	}
+	db.mu.changed.Broadcast()
+	db.mu.Unlock()
+	old.Release()
+	db.background.flusher.nudge()
+	db.background.compactor.nudge()
+}
+
+// hold returns the current view, which the caller must release, and the last
+// write to read in it.
+func (db *DB) hold() (*view.View, kv.Seq, error) {
+	for {
+		v := db.view.Load()
+		if db.closed.Load() {
+			return nil, 0, ErrClosed
+		}
+		// If the view is still current afterwards, it has every write up to seq,
+		// and no compaction in it has dropped a version that seq should see.
+		if seq := db.seq.Load(); db.view.Load() == v && v.TryHold() {
+			return v, kv.Seq(seq), nil
+		}
+	}
+}
+
+// retire queues tables that no view has any more. The reader who let go of them
+// last should not wait for their removal.
+func (db *DB) retire(tables []*tree.Table) {
+	db.mu.Lock()
+	db.mu.unused = append(db.mu.unused, tables...)
+	db.mu.Unlock()
+	db.background.compactor.nudge()
+}
+
+func (db *DB) removeUnused() {
+	db.mu.Lock()
+	unused := db.mu.unused
+	db.mu.unused = nil
+	db.mu.Unlock()
+	db.files.Remove(unused)
+}

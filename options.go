@@ -1,0 +1,145 @@
+package winnow
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/winnowdb/winnow/filter"
+	"github.com/winnowdb/winnow/internal/filecache"
+	"github.com/winnowdb/winnow/kv"
+	"github.com/winnowdb/winnow/sstable"
+	"github.com/winnowdb/winnow/vfs"
+)
+
+// Options configure a store. Each zero field means the default. Tables record
+// how they were written, so any store opens under any options.
+type Options struct {
+	// Filter is the kind of filter in new tables, and its bits per key as an
+	// average over the store. The default is filter.BloomPolicy(10).
+	Filter filter.Policy
+	// UniformFilters gives every table the same bits per key. By default small
+	// levels get more and the last one fewer, which wastes fewer reads.
+	UniformFilters bool
+	// Prefix adds a filter on key prefixes, so that a scan within one prefix
+	// skips the tables that lack it.
+	Prefix Prefixer
+
+	// MemtableSize is the bytes at which a memtable is flushed: 16 MiB by
+	// default, and from 1 KiB to 1 GiB.
+	MemtableSize int64
+	// TableSize is the bytes at which a table is ended: 8 MiB by default, and
+	// from 1 KiB to 1 GiB.
+	TableSize int64
+	// CacheSize is the bytes of block cache: 32 MiB by default. Negative turns
+	// off both the cache and reading ahead.
+	CacheSize int64
+	// CacheEveryBlock lets a block into a full cache the first time it is read.
+	// By default it must be wanted twice, so that a scan evicts little.
+	CacheEveryBlock bool
+	// MaxOpenFiles bounds the store's file descriptors; a value under 8 acts as
+	// 8. The default is a quarter of the process's limit, and at most 4096.
+	MaxOpenFiles int
+	// Compression is for new tables. The default is S2.
+	Compression Compression
+
+	// NoSync acknowledges a write without waiting for the disk. It then survives
+	// the death of the process, but not of the machine until [DB.Sync].
+	NoSync bool
+	// ReadOnly opens an existing store and changes nothing on disk. Any number
+	// of readers can share a store, but not with a writer.
+	ReadOnly bool
+
+	// FS is the file system. The default is the operating system's.
+	FS vfs.FS
+	// Clock tells the time for expiry. The default is [time.Now].
+	Clock func() time.Time
+	// Logger hears of background work and its failures. Nil is silent.
+	Logger *slog.Logger
+}
+
+// Compression is how the blocks of a table are stored.
+type Compression = sstable.Compression
+
+// The kinds of compression.
+const (
+	S2            = sstable.S2
+	Zstd          = sstable.Zstd
+	NoCompression = sstable.NoCompression
+)
+
+// Prefixer says which leading part of a key is its prefix.
+type Prefixer interface{ rule() sstable.Prefixer }
+
+type prefixer sstable.Prefixer
+
+func (p prefixer) rule() sstable.Prefixer { return sstable.Prefixer(p) }
+
+// FixedPrefix makes the first n bytes of a key its prefix.
+func FixedPrefix(n int) Prefixer { return prefixer{Count: n} }
+
+// DelimitedPrefix makes a key's prefix all up to and including its n-th sep. For
+// DelimitedPrefix('/', 2), that of "user/42/name" is "user/42/".
+func DelimitedPrefix(sep byte, n int) Prefixer {
+	return prefixer{Count: n, Delimited: true, Separator: sep}
+}
+
+const (
+	minSize, maxSize = 1 << 10, 1 << 30
+	// otherFiles is the descriptors not spent on reading tables: the lock, the
+	// log, the manifest or directory, and the outputs of work in progress.
+	otherFiles = 7
+)
+
+// withDefaults returns a checked copy of o with no zero field left to interpret.
+func (o *Options) withDefaults() (Options, error) {
+	var opts Options
+	if o != nil {
+		opts = *o
+	}
+	opts.MemtableSize = cmp.Or(opts.MemtableSize, 16<<20)
+	opts.TableSize = cmp.Or(opts.TableSize, 8<<20)
+	opts.CacheSize = cmp.Or(opts.CacheSize, 32<<20)
+	opts.MaxOpenFiles = cmp.Or(opts.MaxOpenFiles, filecache.ProcessLimit(4*4096)/4)
+	if opts.Filter == nil {
+		opts.Filter = filter.BloomPolicy(10)
+	}
+	if opts.FS == nil {
+		opts.FS = vfs.OS()
+	}
+	if opts.Clock == nil {
+		opts.Clock = time.Now
+	}
+	if opts.Logger == nil {
+		opts.Logger = slog.New(slog.DiscardHandler)
+	}
+	return opts, opts.check()
+}
+
+func (o *Options) check() error {
+	const sizes = "it must be from 1 KiB to 1 GiB, or 0 for the default"
+	switch {
+	case o.MemtableSize < minSize || o.MemtableSize > maxSize:
+		return fmt.Errorf("winnow: Options.MemtableSize is %d; %s", o.MemtableSize, sizes)
+	case o.TableSize < minSize || o.TableSize > maxSize:
+		return fmt.Errorf("winnow: Options.TableSize is %d; %s", o.TableSize, sizes)
+	case o.MaxOpenFiles < 0:
+		return fmt.Errorf("winnow: Options.MaxOpenFiles is %d; it must be positive, or 0 for the default", o.MaxOpenFiles)
+	case o.Compression > NoCompression:
+		return fmt.Errorf("winnow: Options.Compression is %d; it must be S2, Zstd or NoCompression", o.Compression)
+	case o.Prefix != nil && (o.Prefix.rule().Count < 1 || o.Prefix.rule().Count > kv.MaxKeySize):
+		return fmt.Errorf("winnow: Options.Prefix has n = %d; it must be from 1 to %d", o.Prefix.rule().Count, kv.MaxKeySize)
+	case o.Filter.Validate() != nil:
+		return fmt.Errorf("winnow: Options.Filter: %w", o.Filter.Validate())
+	}
+	return nil
+}
+
+// filterBudget returns the bits per key to share among the levels, or 0.
+func (o *Options) filterBudget() float64 {
+	if o.UniformFilters {
+		return 0
+	}
+	return o.Filter.BitsPerKey()
+}

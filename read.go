@@ -1,0 +1,187 @@
+package winnow
+
+import (
+	"sync"
+
+	"github.com/winnowdb/winnow/filter"
+	"github.com/winnowdb/winnow/internal/tree"
+	"github.com/winnowdb/winnow/internal/view"
+	"github.com/winnowdb/winnow/kv"
+	"github.com/winnowdb/winnow/sstable"
+)
+
+// lookup is the read path: one call's search for keys in one view.
+type lookup struct {
+	db       *DB
+	snapshot *Snapshot // nil reads the present
+	trace    *Trace    // nil records nothing
+
+	view   *view.View
+	asOf   kv.Seq
+	now    int64 // 0 until an expiring value asks
+	reader *tableReader
+	counts tree.Counts
+}
+
+// sought is a key with what is worked out once for all the places it may be.
+type sought struct {
+	key       []byte
+	hash      uint64
+	deletedAt kv.Seq // versions older than this are under a range tombstone
+}
+
+// tableReader holds the buffers for reading blocks. Lookups that every filter
+// turns away never take one.
+type tableReader struct {
+	sstable.Iterator
+	table *tree.Table
+	reads sstable.Reads
+}
+
+var tableReaders = sync.Pool{New: func() any { return new(tableReader) }}
+
+func (l *lookup) get(dst, key []byte) ([]byte, error) {
+	if err := l.begin(); err != nil {
+		return dst, err
+	}
+	defer l.end(1)
+	var e kv.Entry
+	if live, err := l.find(key, &e); err != nil {
+		return dst, err
+	} else if !live {
+		return dst, ErrNotFound
+	}
+	if dst == nil {
+		dst = []byte{}
+	}
+	return append(dst, e.Value...), nil
+}
+
+func (l *lookup) has(key []byte) (bool, error) {
+	if err := l.begin(); err != nil {
+		return false, err
+	}
+	defer l.end(1)
+	var e kv.Entry
+	return l.find(key, &e)
+}
+
+// find looks from the newest place to the oldest, and the first version that it
+// meets decides. It leaves that version in e, valid until the lookup ends.
+func (l *lookup) find(key []byte, e *kv.Entry) (live bool, err error) {
+	k := l.prepare(key)
+	if outcome := l.inBuffers(&k, e); outcome != OutcomeAbsent {
+		return outcome == OutcomeFound, nil
+	}
+	for i := range l.view.Runs {
+		run := &l.view.Runs[i]
+		if t := l.candidate(run, &k); t != nil {
+			if met, live, err := l.inTable(run, t, &k, e); met || err != nil {
+				return live, err
+			}
+		}
+	}
+	return false, nil
+}
+
+func (l *lookup) prepare(key []byte) sought {
+	k := sought{key: key, hash: filter.Hash(key)}
+	if l.view.HasDeletions() {
+		k.deletedAt = l.view.Deletion(key, l.asOf).Seq
+	}
+	return k
+}
+
+func (l *lookup) inBuffers(k *sought, e *kv.Entry) (outcome Outcome) {
+	for _, buffer := range l.view.Buffers {
+		var met bool
+		if *e, met = buffer.Points.Get(k.key, k.hash, l.asOf); met {
+			outcome = l.judge(k, e)
+			l.trace.add(Step{Memtable: true, Outcome: outcome})
+			return outcome
+		}
+		l.trace.add(Step{Memtable: true, Outcome: OutcomeAbsent})
+	}
+	return OutcomeAbsent
+}
+
+// candidate returns the table of a run that must be read for a key, or nil if
+// what is in memory rules the whole run out. This is where reads are avoided.
+func (l *lookup) candidate(run *tree.Run, k *sought) *tree.Table {
+	t := run.Find(k.key)
+	switch {
+	case t == nil:
+		l.trace.add(Step{Level: run.Level, Outcome: OutcomeOutOfRange})
+		return nil
+	case t.MaxSeq < k.deletedAt:
+		l.trace.add(Step{Level: run.Level, Table: t.Name, Outcome: OutcomeRangeDeleted})
+		return nil
+	case t.Filter != nil:
+		if l.counts.FilterChecks++; !t.Filter.MayContainHash(k.hash) {
+			l.counts.FilterSkips++
+			l.trace.add(Step{Level: run.Level, Table: t.Name, Outcome: OutcomeFiltered})
+			return nil
+		}
+	}
+	return t
+}
+
+// inTable reads the block where a key would be, and reports whether it met a version.
+func (l *lookup) inTable(run *tree.Run, t *tree.Table, k *sought, e *kv.Entry) (met, live bool, err error) {
+	if l.reader == nil {
+		l.reader = tableReaders.Get().(*tableReader)
+	}
+	r := l.reader
+	if r.table != t {
+		opts := t.ReadOptions(&r.reads)
+		r.table, opts.ReadAhead = t, false
+		r.Reset(t.Reader, opts)
+	}
+	before, outcome := r.reads, OutcomeAbsent
+	switch found := r.Find(k.key, l.asOf); {
+	case found != nil:
+		*e, met, outcome = *found, true, l.judge(k, found)
+	case r.Err() != nil:
+		return false, false, r.Err()
+	case t.Filter != nil && (l.asOf >= t.MaxSeq || r.Find(k.key, kv.MaxSeq) == nil):
+		outcome = OutcomeFalsePositive
+		l.counts.FalsePositives++
+	}
+	l.trace.add(Step{
+		Level: run.Level, Table: t.Name, Outcome: outcome, CacheHits: int(r.reads.CacheHits - before.CacheHits),
+		BlockReads: int(r.reads.Blocks - before.Blocks), BytesRead: r.reads.Bytes - before.Bytes,
+	})
+	return met, outcome == OutcomeFound, nil
+}
+
+// judge says what the newest version of a key amounts to.
+func (l *lookup) judge(k *sought, e *kv.Entry) Outcome {
+	if e.Kind == kv.KindExpiring && l.now == 0 {
+		l.now = l.db.now()
+	}
+	switch {
+	case e.Seq < k.deletedAt:
+		return OutcomeRangeDeleted
+	case e.Kind == kv.KindDelete:
+		return OutcomeDeleted
+	case !e.Live(l.now):
+		return OutcomeExpired
+	}
+	return OutcomeFound
+}
+
+func (l *lookup) begin() (err error) {
+	l.view, l.asOf, err = l.db.holdAt(l.snapshot)
+	return err
+}
+
+func (l *lookup) end(keys int) {
+	if r := l.reader; r != nil {
+		l.counts.Reads, r.reads, r.table = r.reads, sstable.Reads{}, nil
+		r.Reset(nil, sstable.IteratorOptions{})
+		tableReaders.Put(r)
+	}
+	l.view.Release()
+	l.db.counters.gets.Add(int64(keys))
+	l.db.counters.add(&l.counts)
+}

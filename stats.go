@@ -1,0 +1,175 @@
+package winnow
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/winnowdb/winnow/compaction"
+	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/internal/tree"
+)
+
+// Stats are a store's counts since Open, and its present shape.
+type Stats struct {
+	Gets           uint64 // keys looked up
+	FilterChecks   uint64 // filters asked, by lookups and prefix scans
+	FilterSkips    uint64 // "absent": the table was skipped
+	FalsePositives uint64 // "maybe" to a lookup, and the table did not hold the key
+	BlockReads     uint64 // data blocks that lookups and iterators read from files, not from the cache
+	BytesRead      uint64 // the stored size of those blocks
+	CacheHits      uint64
+	CacheMisses    uint64 // 0 with the cache off
+
+	UserBytes       uint64 // keys and values written, with a few bytes of framing each
+	LogBytes        uint64
+	FlushBytes      uint64
+	CompactionBytes uint64
+	IngestBytes     uint64
+	Flushes         uint64
+	Compactions     uint64
+	Stalls          uint64 // times that writers waited for flushes or compaction
+	StallTime       time.Duration
+
+	FilterBytes     uint64 // size of all live tables' filters
+	TableEntries    uint64 // entries in all live tables
+	TableBytes      uint64
+	IndexBytes      uint64
+	CacheBytes      uint64
+	MemtableBytes   uint64
+	MemtableEntries uint64
+	Memtables       int
+	Levels          [compaction.LastLevel + 1]LevelStats
+}
+
+// LevelStats are the shape of one level.
+type LevelStats struct {
+	Runs, Tables int
+	Bytes        uint64
+	Entries      uint64
+	FilterBytes  uint64
+	// WastedReads is the blocks that a lookup of an absent key can expect to read
+	// here, if the key lies among those of every run.
+	WastedReads float64
+}
+
+// WriteAmplification returns the bytes written to files for each byte written to the store.
+func (s Stats) WriteAmplification() float64 {
+	return float64(s.LogBytes+s.FlushBytes+s.CompactionBytes+s.IngestBytes) / float64(max(s.UserBytes+s.IngestBytes, 1))
+}
+
+// Stats returns the store's statistics. After Close, only the counts are set.
+func (db *DB) Stats() Stats {
+	c := &db.counters
+	n := func(counter *atomic.Int64) uint64 { return uint64(counter.Load()) }
+	s := Stats{
+		Gets: n(&c.gets), FilterSkips: n(&c.filterSkips), FalsePositives: n(&c.falsePositives),
+		BlockReads: n(&c.blockReads), BytesRead: n(&c.bytesRead), CacheHits: n(&c.cacheHits),
+		UserBytes: n(&c.userBytes), LogBytes: n(&c.logBytes), FlushBytes: n(&c.flushBytes),
+		CompactionBytes: n(&c.compactionBytes), IngestBytes: n(&c.ingestBytes),
+		Flushes: n(&c.flushes), Compactions: n(&c.compactions),
+		Stalls: n(&c.stalls), StallTime: time.Duration(c.stallNanos.Load()),
+	}
+	s.FilterChecks = s.FilterSkips + n(&c.filterMaybes)
+	if db.files.Blocks != nil {
+		s.CacheMisses, s.CacheBytes = s.BlockReads, uint64(db.files.Blocks.Size())
+	}
+	if v := db.view.Load(); v != nil {
+		s.Memtables = len(v.Buffers)
+		for _, b := range v.Buffers {
+			s.MemtableBytes += uint64(b.Size())
+			s.MemtableEntries += uint64(b.Points.Len())
+		}
+		for _, run := range v.Runs {
+			s.addRun(run)
+		}
+	}
+	return s
+}
+
+func (s *Stats) addRun(run tree.Run) {
+	var entries, filterBytes uint64
+	var wasted float64
+	for _, t := range run.Tables {
+		n := uint64(t.Reader.Properties().Entries)
+		entries, filterBytes = entries+n, filterBytes+uint64(t.FilterBytes)
+		wasted += float64(n) * falsePositiveRate(t)
+		s.IndexBytes += uint64(t.Reader.IndexBytes())
+	}
+	size, level := uint64(sizeOf(run.Tables)), &s.Levels[run.Level]
+	level.Runs++
+	level.Tables += len(run.Tables)
+	level.WastedReads += wasted / float64(max(entries, 1))
+	level.Bytes, s.TableBytes = level.Bytes+size, s.TableBytes+size
+	level.Entries, s.TableEntries = level.Entries+entries, s.TableEntries+entries
+	level.FilterBytes, s.FilterBytes = level.FilterBytes+filterBytes, s.FilterBytes+filterBytes
+}
+
+// TableInfo describes one live table.
+type TableInfo struct {
+	Name   string // of its file
+	Level  int
+	Run    int   // tables with the same Run do not overlap; lookups go from run 0 upward
+	Bounds Range // holds all its keys and range tombstones
+	Size   int64
+
+	Entries, Tombstones, RangeTombstones int64
+
+	Filter      string  // the kind, or "none"
+	FilterBytes int64   // with its prefix filter
+	BitsPerKey  float64 // of the filter on whole keys
+	FPRate      float64 // that filter's expected false-positive rate; 1 with none
+}
+
+// Tables lists the live tables, by run and then by key. After Close it returns nil.
+func (db *DB) Tables() (infos []TableInfo) {
+	v := db.view.Load()
+	if v == nil {
+		return nil
+	}
+	for i, run := range v.Runs {
+		for _, t := range run.Tables {
+			props := t.Reader.Properties()
+			info := TableInfo{
+				Name: t.Name, Level: run.Level, Run: i, Bounds: Range(keys.Clone(t.Bounds)), Size: t.Size,
+				Entries: props.Entries, Tombstones: props.Tombstones, RangeTombstones: int64(len(t.Reader.RangeTombstones())),
+				Filter: "none", FilterBytes: t.FilterBytes, FPRate: falsePositiveRate(t),
+			}
+			if t.Filter != nil {
+				info.Filter, info.BitsPerKey = t.FilterStats.Kind, float64(t.FilterStats.Bits)/float64(max(props.Keys, 1))
+			}
+			infos = append(infos, info)
+		}
+	}
+	return infos
+}
+
+func falsePositiveRate(t *tree.Table) float64 {
+	if t.Filter == nil {
+		return 1
+	}
+	return t.FilterStats.FPRate
+}
+
+type counters struct {
+	gets, filterSkips, filterMaybes, falsePositives atomic.Int64
+	blockReads, bytesRead, cacheHits, level0Seeks   atomic.Int64
+
+	userBytes, logBytes, flushBytes, compactionBytes, ingestBytes atomic.Int64
+	flushes, compactions, stalls, stallNanos                      atomic.Int64
+}
+
+// add takes in one read's counts. Most are zero, and an atomic add is not free.
+func (c *counters) add(read *tree.Counts) {
+	add := func(counter *atomic.Int64, n int64) {
+		if n != 0 {
+			counter.Add(n)
+		}
+	}
+	add(&c.filterSkips, read.FilterSkips)
+	add(&c.filterMaybes, read.FilterChecks-read.FilterSkips)
+	add(&c.falsePositives, read.FalsePositives)
+	add(&c.blockReads, read.Blocks)
+	add(&c.bytesRead, read.Bytes)
+	add(&c.cacheHits, read.CacheHits)
+	add(&c.level0Seeks, read.Level0Seeks)
+}

@@ -1,0 +1,72 @@
+package winnow
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/winnowdb/winnow/compaction"
+)
+
+// Writers can outrun the disk. These limits make them wait instead, so that
+// memory and the cost of reads stay bounded.
+const (
+	maxBuffers = 3 // the one taking writes, and those waiting to be flushed
+	// From slowLevel0Runs on, writes are delayed more with each run, so that they
+	// settle at the pace of compaction and seldom meet the full stop.
+	slowLevel0Runs = compaction.MaxLevel0Runs + 6
+	stopLevel0Runs = compaction.MaxLevel0Runs + 16
+	minSleep       = 4 * time.Millisecond
+)
+
+// delay is time that writers owe, until there is enough to be worth a sleep.
+type delay time.Duration
+
+// makeRoom readies the newest buffer for a write. The caller holds the writer's lock.
+func (db *DB) makeRoom(size int) error {
+	v := db.view.Load()
+	if over := v.Level0Runs - slowLevel0Runs; over > 0 && db.background.compactor.healthy() {
+		db.writer.delay += delay(int64(size) * int64(over*over)) // in nanoseconds
+		if owed := time.Duration(db.writer.delay); owed >= minSleep {
+			db.writer.delay = 0
+			db.countStall(db.background.sleep(min(owed, time.Second)))
+		}
+	}
+	if v.Buffers[0].Size() < db.opts.MemtableSize {
+		return nil
+	}
+	if err := db.waitForRoom(); err != nil {
+		return err
+	}
+	return db.rotate()
+}
+
+// waitForRoom waits until the store can take another buffer and another run. It
+// does not wait for background work that is failing, but returns its error.
+func (db *DB) waitForRoom() error {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	for {
+		var behind *worker
+		switch v := db.view.Load(); {
+		case db.writable() != nil:
+			return db.writable()
+		case len(v.Buffers) >= maxBuffers:
+			behind = &db.background.flusher
+		case v.Level0Runs >= stopLevel0Runs:
+			behind = &db.background.compactor
+		default:
+			return nil
+		}
+		if behind.err != nil {
+			return fmt.Errorf("%w; writes can go on when that succeeds", behind.err)
+		}
+		start := time.Now()
+		db.mu.changed.Wait()
+		db.countStall(time.Since(start))
+	}
+}
+
+func (db *DB) countStall(d time.Duration) {
+	db.counters.stalls.Add(1)
+	db.counters.stallNanos.Add(int64(d))
+}
