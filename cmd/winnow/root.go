@@ -1,8 +1,8 @@
 package main
 
 import (
-	"fmt"
 	"runtime/debug"
+	"strings"
 
 	"github.com/spf13/cobra"
 )
@@ -24,9 +24,30 @@ func newRootCommand(c *console) *cobra.Command {
 	root.SetOut(c.out)
 	root.SetErr(c.err)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
+		if strings.HasPrefix(err.Error(), "unknown shorthand flag") {
+			return usageError(cmd, err.Error()+"; put -- before arguments that start with a dash")
+		}
+		return usageError(cmd, err.Error())
 	})
 
+	addGroup(root, "Read and write:", []*cobra.Command{
+		newPutCommand(c),
+		newGetCommand(c),
+		newDeleteCommand(c),
+		newScanCommand(c),
+		newImportCommand(c),
+		newExportCommand(c),
+	})
+	addGroup(root, "Inspect:", []*cobra.Command{
+		newExplainCommand(c),
+		newStatsCommand(c),
+		newDumpCommand(c),
+	})
+	addGroup(root, "Maintain:", []*cobra.Command{
+		newVerifyCommand(c),
+		newCompactCommand(c),
+		newBackupCommand(c),
+	})
 	addGroup(root, "Filters and what they save:", []*cobra.Command{
 		newFilterCommand(c),
 	})

@@ -18,6 +18,7 @@ type Progress struct {
 	mu          sync.Mutex
 	label       string
 	done, total int64
+	poll        func() int64 // if set, gives done
 
 	stop func()
 }
@@ -41,7 +42,14 @@ func StartProgress(w io.Writer, label string) *Progress {
 func (p *Progress) Set(done, total int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.done, p.total = done, total
+	p.done, p.total, p.poll = done, total, nil
+}
+
+// Follow is Set for work that does not report: the bar calls done when it draws.
+func (p *Progress) Follow(done func() int64, total int64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.poll, p.total = done, total
 }
 
 // Label replaces the text before the bar.
@@ -57,6 +65,9 @@ func (p *Progress) Stop() { p.stop() }
 func (p *Progress) state() (label string, done, total int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if p.poll != nil {
+		p.done = p.poll()
+	}
 	if p.total <= 0 {
 		return Clean(p.label), p.done, -1
 	}

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/winnowdb/winnow"
+	"github.com/winnowdb/winnow/internal/input"
+	"github.com/winnowdb/winnow/internal/term"
+	"github.com/winnowdb/winnow/internal/transfer"
+)
+
+func newExportCommand(c *console) *cobra.Command {
+	var format string
+	var raw bool
+	cmd := &cobra.Command{
+		Use:   "export DIR",
+		Short: "Print the store as JSON Lines, CSV or TSV",
+		Long: `Print the store in key order. Importing the default, JSON Lines, restores any
+bytes and their expiry exactly. CSV and TSV are for spreadsheets: a cell that
+would run as a formula gets a leading apostrophe.`,
+		Example: `  winnow export ./db > all.jsonl
+  winnow export ./db --prefix user: --format csv > users.csv`,
+		Args: arguments("DIR"),
+	}
+	choiceFlag(cmd, &format, "format", "jsonl", "jsonl, csv or tsv", "jsonl", "csv", "tsv")
+	cmd.Flags().BoolVar(&raw, "raw", false, "do not guard cells that a spreadsheet would run as formulas")
+	hex := newHexFlags(cmd, true)
+	chosen := newRangeFlags(cmd, hex)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		parsed, formatErr := input.ParseFormat(format)
+		keys, rangeErr := chosen.keys()
+		if err := errors.Join(formatErr, rangeErr); err != nil {
+			return err
+		}
+		ex := transfer.Export{Range: keys, Format: cmp.Or(parsed, input.JSONLines), Hex: hex.Hex, Raw: raw, Terminal: c.terminal}
+		return c.readStore(args[0], func(db *winnow.DB) error { return c.runExport(cmd.Context(), db, ex) })
+	}
+	return cmd
+}
+
+func (c *console) runExport(ctx context.Context, db *winnow.DB, ex transfer.Export) error {
+	var most int64 // unknown for a part of the store
+	if stats := db.Stats(); len(ex.Range.Start) == 0 && ex.Range.End == nil {
+		most = int64(stats.TableEntries + stats.MemtableEntries)
+	}
+	bar := c.progressBesideOutput("exporting")
+	ex.Progress = func(rows int64) { bar.Set(rows, most) }
+	counts, err := ex.Run(ctx, c.out, db)
+	if bar.Stop(); err != nil {
+		return err
+	}
+	if counts.Guarded > 0 {
+		c.notef("note: put an apostrophe before %s that a spreadsheet would run; --raw leaves cells as they are",
+			term.Plural(counts.Guarded, "cell"))
+	}
+	if counts.LostExpiries > 0 {
+		c.notef("note: left out the expiry of %s; --format jsonl keeps it", term.Plural(counts.LostExpiries, "key"))
+	}
+	return nil
+}

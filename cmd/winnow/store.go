@@ -1,0 +1,157 @@
+package main
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"maps"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/winnowdb/winnow"
+	"github.com/winnowdb/winnow/filter"
+	"github.com/winnowdb/winnow/internal/manifest"
+	"github.com/winnowdb/winnow/internal/transfer"
+	"github.com/winnowdb/winnow/vfs"
+)
+
+// readStore opens a store read-only for use.
+func (c *console) readStore(dir string, use func(*winnow.DB) error) error {
+	return c.existingStore(dir, winnow.Options{ReadOnly: true}, use)
+}
+
+// existingStore opens a store for use, and never makes one at a mistyped path.
+func (c *console) existingStore(dir string, opts winnow.Options, use func(*winnow.DB) error) error {
+	names, err := vfs.OS().List(dir)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && !slices.ContainsFunc(names, isStoreFile) {
+		return fmt.Errorf("there is no store in %s; `winnow put` or `winnow import` makes one", dir)
+	}
+	return c.anyStore(dir, opts, use)
+}
+
+func isStoreFile(name string) bool {
+	_, _, numbered := manifest.ParseName(name)
+	return numbered || name == manifest.FileName || name == manifest.LockName
+}
+
+// anyStore opens or creates a store for use, and closes it afterwards.
+func (c *console) anyStore(dir string, opts winnow.Options, use func(*winnow.DB) error) error {
+	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+		return fmt.Errorf("%s is a file, but a store is a directory", dir)
+	}
+	opts.Logger = slog.New(slog.NewTextHandler(c.err, &slog.HandlerOptions{Level: slog.LevelWarn, ReplaceAttr: dropTime}))
+	db, err := winnow.Open(dir, &opts)
+	if err != nil {
+		return err
+	}
+	err = use(db)
+	// A store that failed says so again when it closes.
+	if closeErr := db.Close(); !errors.Is(err, closeErr) && !errors.Is(closeErr, winnow.ErrClosed) {
+		err = errors.Join(err, closeErr)
+	}
+	return err
+}
+
+func dropTime(_ []string, attr slog.Attr) slog.Attr {
+	if attr.Key == slog.TimeKey {
+		return slog.Attr{}
+	}
+	return attr
+}
+
+// hexFlags say which of keys and values are in hexadecimal, read or printed.
+type hexFlags struct{ transfer.Hex }
+
+func newHexFlags(cmd *cobra.Command, forValues bool) *hexFlags {
+	f := new(hexFlags)
+	cmd.Flags().BoolVar(&f.Keys, "hex", false, "keys are in hexadecimal")
+	if forValues {
+		cmd.Flags().BoolVar(&f.Values, "hex-values", false, "values are in hexadecimal")
+	}
+	return f
+}
+
+func (f *hexFlags) key(text string) ([]byte, error) { return decodeIf(f.Keys, []byte(text)) }
+
+func decodeIf(isHex bool, text []byte) ([]byte, error) {
+	if !isHex {
+		return text, nil
+	}
+	data, err := hex.AppendDecode([]byte{}, bytes.TrimSpace(text))
+	if err != nil {
+		return nil, fmt.Errorf("%.40q is not pairs of hexadecimal digits, such as 00ff", text)
+	}
+	return data, nil
+}
+
+// rangeFlags choose keys. Given together, they all apply.
+type rangeFlags struct {
+	prefix, start, end string
+	hex                *hexFlags
+}
+
+func newRangeFlags(cmd *cobra.Command, hex *hexFlags) *rangeFlags {
+	f := &rangeFlags{hex: hex}
+	cmd.Flags().StringVar(&f.prefix, "prefix", "", "only keys that begin with `PREFIX`")
+	cmd.Flags().StringVar(&f.start, "start", "", "only keys at or after `KEY`")
+	cmd.Flags().StringVar(&f.end, "end", "", "only keys before `KEY`")
+	return f
+}
+
+func (f *rangeFlags) keys() (winnow.Range, error) {
+	prefix, prefixErr := f.hex.key(f.prefix)
+	start, startErr := f.hex.key(f.start)
+	end, endErr := f.hex.key(f.end)
+	r := winnow.Prefix(prefix)
+	if bytes.Compare(start, r.Start) > 0 {
+		r.Start = start
+	}
+	if len(end) > 0 && (r.End == nil || bytes.Compare(end, r.End) < 0) {
+		r.End = end
+	}
+	return r, errors.Join(prefixErr, startErr, endErr)
+}
+
+// tableFlags say how to write new tables.
+type tableFlags struct {
+	filter, compression string
+	bits                float64
+}
+
+var (
+	policies = map[string]func(bitsPerKey float64) filter.Policy{
+		"bloom":       filter.BloomPolicy,
+		"split-block": filter.SplitBlockPolicy,
+		"fuse":        filter.FusePolicy,
+		"none":        func(float64) filter.Policy { return filter.NoFilter() },
+	}
+	compressions = map[string]winnow.Compression{"s2": winnow.S2, "zstd": winnow.Zstd, "none": winnow.NoCompression}
+)
+
+func newTableFlags(cmd *cobra.Command) *tableFlags {
+	f := new(tableFlags)
+	choiceFlag(cmd, &f.filter, "filter", "bloom", "filter in new tables: bloom, split-block, fuse or none", slices.Sorted(maps.Keys(policies))...)
+	cmd.Flags().Float64Var(&f.bits, "bits", 10, "filter bits per key, on average")
+	choiceFlag(cmd, &f.compression, "compression", "s2", "compression of new tables: s2, zstd or none", slices.Sorted(maps.Keys(compressions))...)
+	return f
+}
+
+func (f *tableFlags) options() (winnow.Options, error) {
+	policy, ok := policies[f.filter]
+	if !ok {
+		return winnow.Options{}, fmt.Errorf("--filter %q is unknown; use bloom, split-block, fuse or none", f.filter)
+	}
+	compression, ok := compressions[f.compression]
+	if !ok {
+		return winnow.Options{}, fmt.Errorf("--compression %q is unknown; use s2, zstd or none", f.compression)
+	}
+	if err := policy(f.bits).Validate(); err != nil {
+		return winnow.Options{}, fmt.Errorf("--bits: %w", err)
+	}
+	return winnow.Options{Filter: policy(f.bits), Compression: compression}, nil
+}

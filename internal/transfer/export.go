@@ -1,0 +1,73 @@
+package transfer
+
+import (
+	"bufio"
+	"context"
+	"encoding/hex"
+	"errors"
+	"io"
+
+	"github.com/winnowdb/winnow"
+	"github.com/winnowdb/winnow/internal/input"
+)
+
+// Export is a range of a store on its way into a file.
+type Export struct {
+	Range    winnow.Range
+	Format   input.Format
+	Hex      Hex
+	Raw      bool // leave cells that a spreadsheet would run as they are
+	Terminal bool // the reader is a person, so control characters are escaped
+	// Progress, if set, is called now and then with the rows so far.
+	Progress func(rows int64)
+}
+
+// Exported counts what an export wrote.
+type Exported struct {
+	Rows         int64
+	Guarded      int64 // cells that were given a leading apostrophe
+	LostExpiries int64 // rows whose expiry the format cannot hold
+}
+
+// Run writes the rows in key order, as of one moment.
+func (ex Export) Run(ctx context.Context, w io.Writer, db *winnow.DB) (counts Exported, err error) {
+	out := bufio.NewWriterSize(w, 64<<10)
+	it := db.NewIterator(ex.Range)
+	defer func() { err = errors.Join(err, it.Close(), out.Flush()) }()
+
+	appendRow := func(dst []byte, row input.Row) ([]byte, error) { return AppendJSON(dst, row), nil }
+	if ex.Format != input.JSONLines {
+		table := newTableWriter(ex, &counts)
+		appendRow = table.appendRow
+		if _, err := out.Write(table.header()); err != nil {
+			return counts, err
+		}
+	}
+	var line []byte
+	for key, value := range it.All() {
+		if line, err = appendRow(line[:0], ex.Hex.Encode(input.Row{Key: key, Value: value, Expiry: it.Expiry()})); err != nil {
+			return counts, err
+		}
+		if _, err := out.Write(line); err != nil {
+			return counts, nil // Flush reports it
+		}
+		if counts.Rows++; counts.Rows%1024 == 0 && ex.Progress != nil {
+			ex.Progress(counts.Rows)
+		}
+		if err := ctx.Err(); err != nil {
+			return counts, err
+		}
+	}
+	return counts, nil
+}
+
+// Encode returns row with the chosen parts in hexadecimal.
+func (h Hex) Encode(row input.Row) input.Row {
+	if h.Keys {
+		row.Key = hex.AppendEncode(nil, row.Key)
+	}
+	if h.Values {
+		row.Value = hex.AppendEncode(nil, row.Value)
+	}
+	return row
+}
