@@ -1,7 +1,10 @@
 package input
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"slices"
 )
 
@@ -12,6 +15,7 @@ type delimitedRows struct {
 	splitter
 	key, value int // columns; a list of keys has noColumn for its value
 	width      int
+	atTotal    bool // the last row read is named as a spreadsheet's totals are
 }
 
 func newDelimitedRows(r *Reader, head sample, opts TableOptions) (*delimitedRows, error) {
@@ -114,6 +118,9 @@ func (d *delimitedRows) findColumn(flag, want string, names []string) (int, erro
 func (d *delimitedRows) next() (Row, error) {
 	rec, err := d.splitter.next()
 	if err != nil {
+		if d.atTotal && errors.Is(err, io.EOF) {
+			d.r.notef("imported line %d like any other, though it looks like a row of totals", d.r.current)
+		}
 		return Row{}, err
 	}
 	d.r.current = rec.line
@@ -128,8 +135,13 @@ func (d *delimitedRows) next() (Row, error) {
 		return Row{}, d.r.Errorf(`the key, in column %d, is missing; write "" if the empty key is meant`, d.key+1)
 	}
 	row := Row{Key: d.r.trimKey(rec.cells[d.key].text)}
+	d.atTotal = isTotal(row.Key)
 	if d.value != noColumn {
 		row.Value = rec.cells[d.value].text
 	}
 	return row, nil
+}
+
+func isTotal(key []byte) bool {
+	return bytes.EqualFold(key, []byte("total")) || bytes.EqualFold(key, []byte("grand total"))
 }

@@ -96,7 +96,7 @@ func tryDialect(r *Reader, lines []line, d dialect) trial {
 			}
 		}
 	}
-	if d.padded && (s.tight || t.votes < 2) {
+	if d.padded && (s.tight || !s.loose || t.votes < 2) {
 		d.padded = false
 		return tryDialect(r, lines, d)
 	}

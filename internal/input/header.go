@@ -42,10 +42,8 @@ func (t trial) findTop(r *Reader, opts TableOptions) (top int, isHeader bool, er
 		}
 		return top, true, nil
 	}
-	// A title with a comma in it passes for a row, but a blank line gives it away.
-	if next := top + 1; next < len(candidates) && !candidates[top].hasCommonNames() &&
-		candidates[next].line > candidates[top].line+1 && candidates[next].hasCommonNames() {
-		top = next
+	if top+1 < len(candidates) && candidates[top].introduces(candidates[top+1]) {
+		top++
 	}
 	rec := t.records[top]
 	if opts.Header || rec.String() == `"key", "value"` {
@@ -68,8 +66,19 @@ func (t trial) isTitle(rec record) bool {
 	if len(rec.cells) == 0 || t.width == 1 {
 		return false
 	}
-	isComment := bytes.HasPrefix(rec.cells[0].text, []byte("# "))
-	return rec.filled() == 1 || isComment || len(rec.cells) < t.width && !rec.hasCommonNames()
+	if len(rec.cells) == 2 && len(rec.cells[0].text) == 0 {
+		return false // a header that leaves its key column unnamed
+	}
+	return rec.filled() == 1 || len(rec.cells) < t.width && !rec.hasCommonNames()
+}
+
+// introduces reports whether rec, though as wide as a row, stands over a plain
+// header: as a comment, as names for groups of columns, or set off by a blank line.
+func (rec record) introduces(next record) bool {
+	if len(rec.cells) == 0 || rec.hasCommonNames() || !next.hasCommonNames() {
+		return false
+	}
+	return bytes.HasPrefix(rec.cells[0].text, []byte("#")) || rec.filled() < next.filled() || next.line > rec.line+1
 }
 
 // hasCommonNames reports whether two cells, or the only one, are usual names.

@@ -8,7 +8,7 @@ import (
 	"io"
 	"iter"
 	"slices"
-	"strconv"
+	"unicode/utf8"
 )
 
 // line is a line of the file. Its text is valid until the next is read.
@@ -172,8 +172,8 @@ func skip(r *bufio.Reader, n int) {
 // excerpt quotes the start of some text for a message.
 func excerpt(text []byte) string {
 	const most = 40
-	if len(text) > most {
-		return strconv.Quote(string(bytes.ToValidUTF8(text[:most], []byte("?")))) + "..."
+	if utf8.RuneCount(text) > most {
+		return fmt.Sprintf("%.*q...", most, text)
 	}
-	return strconv.Quote(string(text))
+	return fmt.Sprintf("%q", text)
 }

@@ -44,7 +44,8 @@ type splitter struct {
 	dialect
 	r     *Reader
 	lines sample
-	tight bool // some delimiter had text right after it
+	tight bool // some delimiter had unquoted text right after it
+	loose bool // some had a space
 
 	current line   // its text is what is left to cut
 	cells   []cell // reused from record to record, like text
@@ -84,7 +85,8 @@ func (s *splitter) cutCells(firstLine int) error {
 			return nil
 		}
 		rest := s.current.text[1:] // past the delimiter
-		s.tight = s.tight || len(rest) > 0 && rest[0] != ' ' && rest[0] != s.delimiter
+		s.tight = s.tight || len(rest) > 0 && rest[0] != ' ' && rest[0] != '"' && rest[0] != s.delimiter
+		s.loose = s.loose || len(rest) > 0 && rest[0] == ' '
 		if s.padded {
 			rest = bytes.TrimLeft(rest, " ")
 		}
