@@ -196,7 +196,7 @@ func (db *DB) watch() {
 		now.oldestSnapshot = db.rules().FirstReader(0)
 		now.calm = now.written-last.written < db.opts.MemtableSize/calmFraction
 		b.calm.Store(now.calm)
-		if v := db.view.Load(); now != last || v.Buffers[0].Perishable() || v.HasExpiries() {
+		if v := db.view.Load(); now != last || v.Buffers[0].HasExpiries() || v.HasExpiries() {
 			if now.calm {
 				_, _ = db.rotateIfWorthwhile() // a failure here reaches the next writer
 			}

@@ -49,11 +49,11 @@ func (db *DB) awaitFlushes(ctx context.Context) error {
 	})
 }
 
-// rotateIfWorthwhile starts an early flush if the memtable's tombstones or
-// expired values would free enough space.
+// rotateIfWorthwhile starts an early flush if it would free enough of the space
+// that deleted, overwritten and expired values take.
 func (db *DB) rotateIfWorthwhile() (bool, error) {
 	v := db.view.Load()
-	if v == nil || len(v.Buffers) > 1 || !v.Buffers[0].Perishable() {
+	if v == nil || len(v.Buffers) > 1 || v.Buffers[0].Size() == 0 {
 		return false, nil
 	}
 	planner, rules := db.planner(v.Version)

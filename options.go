@@ -53,7 +53,8 @@ type Options struct {
 
 	// FS is the file system. The default is the operating system's.
 	FS vfs.FS
-	// Clock tells the time for expiry. The default is [time.Now].
+	// Clock tells the time for expiry, to several goroutines at once. The default
+	// is [time.Now].
 	Clock func() time.Time
 	// Logger hears of background work and its failures. Nil is silent.
 	Logger *slog.Logger

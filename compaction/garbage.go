@@ -68,12 +68,15 @@ func (p *Planner) collectGarbage() *Job {
 // garbage estimates the bytes that taking t to the last level would free.
 func (p *Planner) garbage(t Table, older Tree) int64 {
 	freed := t.ExpiredBytes
-	if t.Tombstones+t.RangeTombstones == 0 || p.pinned(t) {
+	if p.pinned(t) {
 		return freed
 	}
 	freed += t.CoveredBytes + t.RangeTombstones*rangeTombstoneBytes + share(t.Size, t.Tombstones, t.Entries)
 	under := older.within(t.Bounds)
-	return freed + share(under.bytes, t.Tombstones, under.keys)
+	freed += share(under.bytes, t.Tombstones, under.keys)
+	// Values may hide older ones too. The levels' sizes bound that, unless the
+	// older ones are larger.
+	return freed + max(0, share(under.bytes, t.Keys-t.Tombstones, under.keys)-2*t.Size)
 }
 
 // worthRewriting judges a table of the last level. Tombstones and old versions
@@ -96,7 +99,8 @@ func (p *Planner) WorthFlushing(memtable Table) bool {
 	for _, run := range p.Tree {
 		store += sum(run.Tables).bytes
 	}
-	return p.garbage(memtable, p.Tree) > min(store/calmPayoff, p.MemtableSize/4)
+	// A sliver is never worth a flush, and a quarter of a memtable always is.
+	return p.garbage(memtable, p.Tree) > min(max(store/calmPayoff, p.MemtableSize/512), p.MemtableSize/4)
 }
 
 // share returns part/whole of size, and at most all of it.

@@ -24,7 +24,7 @@ type Table struct {
 	Entries, Keys   int64 // all versions, and distinct keys
 	Tombstones      int64
 	RangeTombstones int64
-	CoveredBytes    int64 // of older tables, under its range tombstones
+	CoveredBytes    int64 // known to be hidden by its entries, as under its range tombstones
 	ExpiredBytes    int64
 	Dead            bool    // for every reader, wholly under range tombstones
 	BitsPerKey      float64 // asked of its filter

@@ -27,7 +27,8 @@ type Table struct {
 	arena arena
 	index index
 	order order
-	size  atomic.Int64
+
+	size, overwritten atomic.Int64
 }
 
 // New returns an empty table.
@@ -39,12 +40,17 @@ func (t *Table) Len() int { return int(t.arena.count.Load()) }
 // Size returns about how many bytes of memory the entries take.
 func (t *Table) Size() int64 { return t.size.Load() }
 
+// Overwritten returns how many of those bytes are in versions that have a newer one.
+func (t *Table) Overwritten() int64 { return t.overwritten.Load() }
+
 // Add copies in a value or a point tombstone, whose sequence number must be
 // higher than any before it.
 func (t *Table) Add(e *kv.Entry) {
 	hash := filter.Hash(e.Key)
 	if first := t.find(e.Key, hash); first != nil {
-		first.newest.Store(uint32(t.arena.add(e, ref(first.newest.Load()))))
+		older := ref(first.newest.Load())
+		first.newest.Store(uint32(t.arena.add(e, older)))
+		t.overwritten.Add(int64(first.keyLen + t.arena.node(older).valueLen + entryOverhead))
 	} else {
 		t.index.insert(hash, t.arena.add(e, none))
 	}

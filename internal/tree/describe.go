@@ -13,7 +13,11 @@ func (v *Version) Describe(rules compaction.Rules) compaction.Tree {
 		for j, t := range run.Tables {
 			props, tombstones := t.Reader.Properties(), t.Reader.RangeTombstones()
 			// A table may have thousands of range tombstones, and an old estimate will do.
-			t.coveredOnce.Do(func() { t.covered = CoveredBytes(v.Runs[i+1:], tombstones) })
+			t.coveredOnce.Do(func() {
+				for k := range tombstones {
+					t.covered += BytesIn(v.Runs[i+1:], tombstones[k].Range())
+				}
+			})
 			described[i].Tables[j] = compaction.Table{
 				ID: t.Num, Bounds: t.Bounds, Size: t.Size, MaxSeq: t.MaxSeq,
 				Entries: props.Entries, Keys: props.Keys, Tombstones: props.Tombstones,
@@ -51,17 +55,14 @@ func (v *Version) Select(inputs compaction.Tree) (runs []Run) {
 	return runs
 }
 
-// CoveredBytes estimates how much of runs lies under range tombstones.
-func CoveredBytes(runs []Run, tombstones []kv.Entry) (covered int64) {
-	for i := range tombstones {
-		span := tombstones[i].Range()
-		for _, run := range runs {
-			for _, t := range run.Overlapping(span) {
-				covered += t.Reader.SizeOf(span)
-			}
+// BytesIn estimates how many bytes of runs hold keys in span.
+func BytesIn(runs []Run, span kv.Range) (size int64) {
+	for _, run := range runs {
+		for _, t := range run.Overlapping(span) {
+			size += t.Reader.SizeOf(span)
 		}
 	}
-	return covered
+	return size
 }
 
 // HasExpiries reports whether time alone can turn some of the version into garbage.

@@ -26,7 +26,7 @@ type Buffer struct {
 	last          atomic.Uint64
 	deletions     atomic.Pointer[rangedel.Set]
 	deletionBytes atomic.Int64
-	perishable    atomic.Bool // it has a tombstone or an expiring value
+	hasExpiries   atomic.Bool
 }
 
 // NewBuffer returns an empty buffer for the writes that follow after.
@@ -42,8 +42,8 @@ func (b *Buffer) Last() kv.Seq { return kv.Seq(b.last.Load()) }
 // Size returns about how much memory the buffer takes.
 func (b *Buffer) Size() int64 { return b.Points.Size() + b.deletionBytes.Load() }
 
-// Perishable reports whether flushing the buffer could ever free space.
-func (b *Buffer) Perishable() bool { return b.perishable.Load() }
+// HasExpiries reports whether time alone can turn some of the buffer into garbage.
+func (b *Buffer) HasExpiries() bool { return b.hasExpiries.Load() }
 
 // Apply adds the writes of a valid batch, with the next sequence numbers.
 func (b *Buffer) Apply(data []byte) {
@@ -51,8 +51,8 @@ func (b *Buffer) Apply(data []byte) {
 	for d := format.NewDecoder(data); d.Len() > 0; {
 		e := batch.Decode(&d)
 		seq++
-		if e.Seq = seq; e.Kind != kv.KindValue {
-			b.perishable.Store(true)
+		if e.Seq = seq; e.Kind == kv.KindExpiring {
+			b.hasExpiries.Store(true)
 		}
 		if e.Kind != kv.KindDeleteRange {
 			b.Points.Add(&e)
@@ -77,6 +77,7 @@ func (b *Buffer) Contents(rules compaction.Rules, asOf kv.Seq) tree.Contents {
 // Describe returns the buffer as a planner would see it if it were a table above v.
 func (b *Buffer) Describe(v *tree.Version, now int64) compaction.Table {
 	t := compaction.Table{Size: b.Size(), MaxSeq: b.Last()}
+	deletions, hidden := b.deletions.Load(), b.Points.Overwritten()
 	var least, greatest []byte
 	for e := range b.Points.Recent() {
 		if t.Entries++; t.Entries == 1 || bytes.Compare(e.Key, least) < 0 {
@@ -85,21 +86,25 @@ func (b *Buffer) Describe(v *tree.Version, now int64) compaction.Table {
 		if bytes.Compare(e.Key, greatest) > 0 {
 			greatest = e.Key
 		}
-		if e.Kind == kv.KindDelete {
+		switch size := int64(len(e.Key) + len(e.Value)); {
+		case e.Kind == kv.KindDelete:
 			t.Tombstones++
-		} else if !e.Live(now) {
-			t.ExpiredBytes += int64(len(e.Key) + len(e.Value))
+		case !e.Live(now):
+			t.ExpiredBytes += size
+		case deletions != nil && deletions.Find(e.Key, kv.MaxSeq).Seq > e.Seq:
+			hidden += size
 		}
 	}
 	t.Keys, t.Bounds = t.Entries, kv.Range{Start: least, End: keys.Next(greatest)}
 
-	tombstones := compaction.Rules{}.KeepRanges(b.deletions.Load().Tombstones(0, kv.MaxSeq))
-	for i := range tombstones {
+	spans := rangedel.Flatten(deletions.Tombstones(0, kv.MaxSeq))
+	for i, span := range spans {
 		if t.Entries == 0 && i == 0 {
-			t.Bounds = tombstones[i].Range()
+			t.Bounds = span.Range
 		}
-		t.Bounds = keys.Hull(t.Bounds, tombstones[i].Range())
+		t.Bounds = keys.Hull(t.Bounds, span.Range)
+		hidden += tree.BytesIn(v.Runs, span.Range)
 	}
-	t.RangeTombstones, t.CoveredBytes = int64(len(tombstones)), tree.CoveredBytes(v.Runs, tombstones)
+	t.RangeTombstones, t.CoveredBytes = int64(len(spans)), hidden
 	return t
 }
