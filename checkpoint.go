@@ -10,7 +10,6 @@ import (
 	"github.com/winnowdb/winnow/internal/filecache"
 	"github.com/winnowdb/winnow/internal/manifest"
 	"github.com/winnowdb/winnow/internal/tree"
-	"github.com/winnowdb/winnow/internal/view"
 	"github.com/winnowdb/winnow/kv"
 )
 
@@ -25,25 +24,90 @@ func (db *DB) Checkpoint(dir string) error {
 		return err
 	}
 	defer end()
-	target := &tree.Files{Dir: manifest.Dir{FS: db.opts.FS, Path: dir}, Handles: filecache.New(db.opts.FS, 1)}
-	defer target.Handles.Close(ErrClosed)
-	if err := makeEmpty(target.Dir); err != nil {
-		return wrap("checkpoint", err)
-	}
+	return wrap("checkpoint", writeStore(manifest.Dir{FS: db.opts.FS, Path: dir}, func(target *newStore) error {
+		return db.copyTo(ctx, target)
+	}))
+}
+
+// copyTo fills target with the present view: its tables as they are, and its buffers as new ones.
+func (db *DB) copyTo(ctx context.Context, target *newStore) error {
 	v, seq, err := db.hold()
 	if err != nil {
 		return err
 	}
 	defer v.Release()
-
-	made, err := db.copyView(ctx, v, seq, target)
-	if err != nil {
-		target.Handles.Close(ErrClosed)
-		for _, name := range slices.Backward(made) {
-			_ = db.opts.FS.Remove(target.Dir.Join(name))
+	target.NextNum.Store(db.files.NextNum.Load())
+	target.version, target.lastSeq = v.Version, max(seq, v.Buffers[0].After)
+	for _, run := range v.Runs {
+		for _, t := range run.Tables {
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
+			if err := db.files.CopyTo(target.Dir, t); err != nil {
+				return err
+			}
+			target.add(t)
 		}
 	}
-	return wrap("checkpoint", err)
+	rules := db.rules()
+	rules.Snapshots = nil // the copy has none
+	for _, buffer := range slices.Backward(v.Buffers) {
+		tables, err := target.WriteRun(ctx, buffer.Contents(rules, seq), db.shape(0))
+		if err != nil {
+			return err
+		}
+		target.add(tables...)
+		target.version = target.version.Apply(tree.Edit{Add: tables})
+	}
+	return nil
+}
+
+// newStore is a store that a checkpoint or a repair is writing.
+type newStore struct {
+	tree.Files
+	version *tree.Version
+	lastSeq kv.Seq
+	made    []string // the files to remove if it fails
+}
+
+func (s *newStore) add(tables ...*tree.Table) {
+	for _, t := range tables {
+		s.made = append(s.made, t.Name)
+	}
+}
+
+// writeStore makes a store in dir of the tables that fill puts there, or leaves dir empty.
+func writeStore(dir manifest.Dir, fill func(*newStore) error) error {
+	if err := makeEmpty(dir); err != nil {
+		return err
+	}
+	s := &newStore{Files: tree.Files{Dir: dir, Handles: filecache.New(dir.FS, 1)}}
+	err := fill(s)
+	if s.Handles.Close(ErrClosed); err == nil {
+		err = s.seal()
+	}
+	if err != nil {
+		for _, name := range slices.Backward(s.made) {
+			_ = dir.FS.Remove(dir.Join(name))
+		}
+	}
+	return err
+}
+
+// seal writes the manifest. It comes last, so that tables which a crash cuts off
+// from the rest do not open as a store.
+func (s *newStore) seal() error {
+	m := manifest.Manifest{LastSeq: s.lastSeq, NextFile: s.NextNum.Load(), Runs: s.version.Listing()}
+	s.made = append(s.made, manifest.StagedName, manifest.FileName, manifest.LockName)
+	if err := s.Dir.Stage(&m); err != nil {
+		return err
+	}
+	// Without a lock file, readers of the copy could not keep a writer out.
+	held, err := lock(s.Dir, false)
+	if err != nil {
+		return err
+	}
+	return errors.Join(s.Dir.Commit(), held.Close())
 }
 
 // makeEmpty creates a directory, or checks that it has nothing in it.
@@ -59,46 +123,4 @@ func makeEmpty(dir manifest.Dir) error {
 		return fmt.Errorf("%s is not empty; choose a new directory: %w", dir.Path, fs.ErrExist)
 	}
 	return err
-}
-
-// copyView writes a store that holds v as of seq, and returns the files that it
-// made. The manifest comes after the tables, so that a copy which a crash cuts
-// short does not open.
-func (db *DB) copyView(ctx context.Context, v *view.View, seq kv.Seq, target *tree.Files) (made []string, err error) {
-	target.NextNum.Store(db.files.NextNum.Load())
-	for _, run := range v.Runs {
-		for _, t := range run.Tables {
-			if ctx.Err() != nil {
-				return made, context.Cause(ctx)
-			}
-			if err := db.files.CopyTo(target.Dir, t); err != nil {
-				return made, err
-			}
-			made = append(made, t.Name)
-		}
-	}
-	version, rules := v.Version, db.rules()
-	rules.Snapshots = nil // the copy has none
-	for _, buffer := range slices.Backward(v.Buffers) {
-		tables, err := target.WriteRun(ctx, buffer.Contents(rules, seq), db.shape(0))
-		if err != nil {
-			return made, err
-		}
-		for _, t := range tables {
-			made = append(made, t.Name)
-		}
-		version = version.Apply(tree.Edit{Add: tables})
-	}
-
-	made = append(made, manifest.FileName, manifest.LockName)
-	m := manifest.Manifest{LastSeq: max(seq, v.Buffers[0].After), NextFile: target.NextNum.Load(), Runs: version.Listing()}
-	if err := target.Dir.Save(&m); err != nil {
-		return made, err
-	}
-	// Without a lock file, readers of the copy could not keep a writer out.
-	held, err := lock(target.Dir, false)
-	if err != nil {
-		return made, err
-	}
-	return made, held.Close()
 }

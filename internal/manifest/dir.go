@@ -78,7 +78,7 @@ func (d Dir) checkNoData() error {
 
 // Stage prepares m for Commit. If it fails, the store is unchanged.
 func (d Dir) Stage(m *Manifest) (err error) {
-	path := d.Join(stagedName)
+	path := d.Join(StagedName)
 	file, err := d.FS.Create(path)
 	if errors.Is(err, fs.ErrExist) {
 		if err = d.FS.Remove(path); err == nil {
@@ -104,7 +104,7 @@ func (d Dir) Stage(m *Manifest) (err error) {
 // Commit makes the staged manifest the store's. If it fails, a crash may leave
 // either, so the files of both must be kept.
 func (d Dir) Commit() error {
-	if err := d.FS.Rename(d.Join(stagedName), d.Join(FileName)); err != nil {
+	if err := d.FS.Rename(d.Join(StagedName), d.Join(FileName)); err != nil {
 		return err
 	}
 	return d.FS.SyncDir(d.Path)

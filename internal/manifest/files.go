@@ -15,7 +15,7 @@ import (
 const (
 	FileName   = "MANIFEST"
 	LockName   = "LOCK"
-	stagedName = "MANIFEST.new"
+	StagedName = "MANIFEST.new"
 	TableExt   = ".sst"
 	LogExt     = ".wal"
 )
@@ -56,7 +56,7 @@ func (d Dir) Sweep(m *Manifest) (nextFile uint64, err error) {
 		if ok {
 			nextFile = max(nextFile, num+1)
 		}
-		if file == stagedName || ok && !live[file] && d.isOurs(file, ext) {
+		if file == StagedName || ok && !live[file] && d.isOurs(file, ext) {
 			_ = d.FS.Remove(d.Join(file))
 		}
 	}
