@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -136,6 +137,10 @@ func TestFilterThatDoesNotFitIsRefusedAndRemoved(t *testing.T) {
 		_, err := Create(t.Context(), client, "big", Options{Capacity: 20_000_000, FPRate: 0.01})
 		assert.ErrorContains(t, err, "check its maxmemory", policy)
 		assert.Zero(t, client.DBSize(t.Context()).Val(), policy)
+
+		peak, err := strconv.Atoi(client.InfoMap(t.Context(), "memory").Item("Memory", "used_memory_peak"))
+		require.NoError(t, err)
+		assert.Less(t, peak, 10<<20, "the filter's 24 MB went past the limit under %s", policy)
 	}
 }
 

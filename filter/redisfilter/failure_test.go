@@ -191,3 +191,19 @@ func TestContextEndsACallToAServerThatHangs(t *testing.T) {
 	_, err = Open(ctx, client, "seen")
 	assert.ErrorIs(t, err, context.Canceled)
 }
+
+func TestFullServerIsAnErrorAndItsFiltersCanBeDropped(t *testing.T) {
+	ctx, client := t.Context(), redistest.Start(t).Client(t)
+	f := mustCreate(t, client, "seen", oneShard)
+	require.NoError(t, client.ConfigSet(ctx, "maxmemory", "1").Err())
+
+	present, err := f.MayContain(ctx, []byte("key"))
+	assert.True(t, present)
+	assert.True(t, redis.IsOOMError(err), "%v", err)
+	_, err = Create(ctx, client, "seen", oneShard)
+	assert.True(t, redis.IsOOMError(err), "%v", err)
+	assert.EqualValues(t, 2, client.DBSize(ctx).Val(), "a failed Create removed a filter that it did not make")
+
+	require.NoError(t, Drop(ctx, client, "seen"))
+	assert.Zero(t, client.DBSize(ctx).Val())
+}

@@ -103,3 +103,17 @@ func TestFilterOutgrowsOneRedisString(t *testing.T) {
 	require.NoError(t, err)
 	assert.InEpsilon(t, len(keys), stats.EstimatedKeys, 0.01)
 }
+
+func TestDocumentedPermissionsAreEnough(t *testing.T) {
+	ctx, server := t.Context(), redistest.Start(t)
+	require.NoError(t, server.Client(t).ACLSetUser(ctx, "worker", "on", ">secret", "~winnow:*",
+		"+bitfield", "+eval", "+scan", "+get", "+set", "+getrange", "+setrange", "+strlen", "+bitcount", "+del", "+unlink").Err())
+	client := redis.NewClient(&redis.Options{Addr: server.Addr, Username: "worker", Password: "secret"})
+	defer func() { _ = client.Close() }()
+
+	f := mustCreate(t, client, "seen", oneShard)
+	require.NoError(t, f.Add(ctx, []byte("key")))
+	_, err := f.Stats(ctx)
+	require.NoError(t, err)
+	require.NoError(t, Drop(ctx, client, "seen"))
+}
