@@ -37,6 +37,21 @@ func (rec record) filled() (n int) {
 	return n
 }
 
+// isBlank reports whether rec is an empty row. Quotes show that a blank cell is
+// meant, unless every cell is just "", as programs that quote all of them write.
+func (rec record) isBlank() bool {
+	quoted := 0
+	for _, c := range rec.cells {
+		if !isBlank(c.text) || c.quoted && len(c.text) > 0 {
+			return false
+		}
+		if c.quoted {
+			quoted++
+		}
+	}
+	return quoted == 0 || quoted == len(rec.cells)
+}
+
 // splitter cuts lines into records. Package csv cannot serve: it knows no CR
 // line ends, alters line breaks inside quotes, and will allow the mark in
 // `5" disk` only if an unclosed quote may silently swallow the file.
@@ -64,7 +79,7 @@ func (s *splitter) next() (record, error) {
 		if err := s.cutCells(rec.line); err != nil {
 			return rec, err
 		}
-		if rec.cells, rec.ending = s.cells, s.current.ending; rec.filled() > 0 {
+		if rec.cells, rec.ending = s.cells, s.current.ending; !rec.isBlank() {
 			return rec, nil
 		}
 	}

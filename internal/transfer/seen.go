@@ -1,63 +1,78 @@
 package transfer
 
 import (
-	"hash/maphash"
-
 	"github.com/winnowdb/winnow"
+	"github.com/winnowdb/winnow/filter"
 )
 
-// mostReplaced bounds the memory for telling repeats from replacements. Past
-// it, a repeat of a key that the store held counts as another replacement.
-const mostReplaced = 1 << 20
+const (
+	// filterKeys sizes the filter of imported keys: 13 MB. More keys than that
+	// cost more lookups, but no accuracy.
+	filterKeys = 10_000_000
+
+	// mostReplaced bounds the memory for telling repeats from replacements. Past
+	// it, a repeat of a key that the store held counts as another replacement.
+	mostReplaced = 1 << 20
+)
 
 // seenKeys tells which keys an import has met. A set of them all would grow with
-// the file, so it asks the store, whose filters answer for a new key without a read.
+// the file. Instead a filter answers for nearly every new key, and the store
+// settles each "maybe".
 type seenKeys struct {
 	db     *winnow.DB
 	before *winnow.Snapshot
 
-	seed     maphash.Seed
-	pending  map[uint64]struct{} // hashes of the keys in the unapplied batch
-	replaced map[uint64]struct{} // and of those that are in before
+	imported *filter.SplitBlock
+	pending  map[uint64]struct{} // hashes of the keys that the store has yet to get
+	replaced map[uint64]struct{} // and of the imported keys that are in before
 }
 
 func newSeenKeys(db *winnow.DB) (*seenKeys, error) {
+	imported, err := filter.NewSplitBlock(filterKeys, 0.01)
+	if err != nil {
+		return nil, err
+	}
 	before, err := db.Snapshot()
 	if err != nil {
 		return nil, err
 	}
-	return &seenKeys{
-		db: db, before: before, seed: maphash.MakeSeed(),
-		pending: map[uint64]struct{}{}, replaced: map[uint64]struct{}{},
-	}, nil
+	return &seenKeys{db, before, imported, map[uint64]struct{}{}, map[uint64]struct{}{}}, nil
 }
 
 // count adds to the summary if key, which is about to be written, is not new.
 func (s *seenKeys) count(key []byte, summary *Summary) error {
-	hash := maphash.Bytes(s.seed, key)
-	_, isPending := s.pending[hash]
-	if _, wasReplaced := s.replaced[hash]; isPending || wasReplaced {
-		summary.Repeated++
-		return nil
+	held, err := s.before.Has(key)
+	if err != nil {
+		return err
 	}
+	hash := filter.Hash(key)
+	repeated, err := s.isRepeat(key, hash, held)
+	switch {
+	case repeated:
+		summary.Repeated++
+	case held:
+		summary.Replaced++
+		if len(s.replaced) < mostReplaced {
+			s.replaced[hash] = struct{}{}
+		}
+	}
+	s.imported.AddHash(hash)
 	s.pending[hash] = struct{}{}
+	return err
+}
 
-	held, err := s.db.Has(key)
-	if err != nil || !held {
-		return err
+func (s *seenKeys) isRepeat(key []byte, hash uint64, heldBefore bool) (bool, error) {
+	if !s.imported.MayContainHash(hash) {
+		return false, nil
 	}
-	if held, err = s.before.Has(key); err != nil {
-		return err
+	if _, ok := s.pending[hash]; ok {
+		return true, nil
 	}
-	if !held {
-		summary.Repeated++
-		return nil
+	if heldBefore {
+		_, ok := s.replaced[hash]
+		return ok, nil
 	}
-	summary.Replaced++
-	if len(s.replaced) < mostReplaced {
-		s.replaced[hash] = struct{}{}
-	}
-	return nil
+	return s.db.Has(key)
 }
 
 // applied says that the store now has the pending keys.

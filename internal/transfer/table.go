@@ -42,7 +42,10 @@ func (t tableWriter) appendRow(dst []byte, row input.Row) ([]byte, error) {
 		t.counts.LostExpiries++
 	}
 	dst = append(t.appendCell(dst, row.Key), t.delimiter)
-	return append(t.appendCell(dst, row.Value), '\n'), nil
+	if len(row.Value) > 0 { // an empty key gets quotes, to tell it from a missing one
+		dst = t.appendCell(dst, row.Value)
+	}
+	return append(dst, '\n'), nil
 }
 
 func fitsInCell(data []byte) bool { return utf8.Valid(data) && bytes.IndexByte(data, 0) < 0 }
