@@ -3,7 +3,9 @@
 package tree
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"sync"
 	"sync/atomic"
 
@@ -112,9 +114,10 @@ func (f *Files) Remove(tables []*Table) {
 // CopyTo puts the table in another directory, as a hard link if it can.
 func (f *Files) CopyTo(dir manifest.Dir, t *Table) error {
 	path := dir.Join(t.Name)
-	if f.Dir.FS.Link(f.Dir.Join(t.Name), path) == nil {
-		return nil
+	if err := f.Dir.FS.Link(f.Dir.Join(t.Name), path); err == nil || errors.Is(err, fs.ErrExist) {
+		return err
 	}
+	_ = dir.FS.Remove(path) // over a network, a link that reports failure may have been made
 	file, err := dir.FS.Create(path)
 	if err != nil {
 		return err
