@@ -64,6 +64,19 @@ func (c *console) show(data []byte) []byte {
 	return data
 }
 
+// printable is a report that has a form for people and one in JSON.
+type printable interface {
+	Print(w io.Writer, style term.Style)
+}
+
+func (c *console) report(r printable, asJSON bool) error {
+	if asJSON {
+		return c.printJSON(r)
+	}
+	r.Print(c.out, c.style)
+	return nil
+}
+
 // printJSON prints a report for --json.
 func (c *console) printJSON(report any) error {
 	enc := json.NewEncoder(c.out)

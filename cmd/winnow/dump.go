@@ -35,14 +35,10 @@ neither the rest of the store nor its lock.`,
 			return c.dumpEntries(cmd.Context(), args[0], *asJSON)
 		}
 		report, err := dump.File(cmd.Context(), args[0], nil)
-		switch {
-		case report == nil:
-		case *asJSON:
-			err = errors.Join(err, c.printJSON(report))
-		default:
-			report.Print(c.out, c.style)
+		if report == nil {
+			return err
 		}
-		return err
+		return errors.Join(err, c.report(report, *asJSON))
 	}
 	return cmd
 }

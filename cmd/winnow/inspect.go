@@ -26,11 +26,7 @@ func newExplainCommand(c *console) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if *asJSON {
-				return c.printJSON(lookup)
-			}
-			lookup.Print(c.out, c.style)
-			return nil
+			return c.report(lookup, *asJSON)
 		})
 	}
 	return cmd

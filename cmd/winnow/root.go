@@ -42,13 +42,16 @@ func newRootCommand(c *console) *cobra.Command {
 		newExplainCommand(c),
 		newStatsCommand(c),
 		newDumpCommand(c),
+		newExploreCommand(c),
 	})
 	addGroup(root, "Maintain:", []*cobra.Command{
 		newVerifyCommand(c),
+		newRepairCommand(c),
 		newCompactCommand(c),
 		newBackupCommand(c),
 	})
 	addGroup(root, "Filters and what they save:", []*cobra.Command{
+		newBenchCommand(c),
 		newFilterCommand(c),
 	})
 	return root

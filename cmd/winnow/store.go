@@ -27,11 +27,20 @@ func (c *console) readStore(dir string, use func(*winnow.DB) error) error {
 
 // existingStore opens a store for use, and never makes one at a mistyped path.
 func (c *console) existingStore(dir string, opts winnow.Options, use func(*winnow.DB) error) error {
+	if err := requireStore(dir); err != nil {
+		return err
+	}
+	return c.anyStore(dir, opts, use)
+}
+
+// requireStore leaves it to Open to say what is wrong with a damaged store, or
+// with a directory that cannot be read.
+func requireStore(dir string) error {
 	names, err := vfs.OS().List(dir)
 	if errors.Is(err, fs.ErrNotExist) || err == nil && !slices.ContainsFunc(names, isStoreFile) {
 		return fmt.Errorf("there is no store in %s; `winnow put` or `winnow import` makes one", dir)
 	}
-	return c.anyStore(dir, opts, use)
+	return nil
 }
 
 func isStoreFile(name string) bool {

@@ -102,18 +102,6 @@ func (r *Report) Print(w io.Writer, style term.Style) {
 	}
 }
 
-// Bounds is a range of keys, escaped by [term.Escape]. An empty End is no end.
-type Bounds struct {
-	Start string `json:"start"`
-	End   string `json:"end"`
-
-	text string
-}
-
-func newBounds(r kv.Range) Bounds {
-	return Bounds{Start: term.Escape(r.Start), End: term.Escape(r.End), text: term.Range(r.Start, r.End)}
-}
-
 // abridge replaces the middle of a long list of rows by one that counts them.
 func abridge(rows [][]string, noun string, style term.Style) [][]string {
 	const kept = 4 // at each end

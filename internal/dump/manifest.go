@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/winnowdb/winnow/internal/format"
+	"github.com/winnowdb/winnow/internal/inspect"
 	"github.com/winnowdb/winnow/internal/manifest"
 	"github.com/winnowdb/winnow/internal/term"
 	"github.com/winnowdb/winnow/kv"
@@ -27,11 +28,11 @@ type ListedLog struct {
 
 // ListedTable is a table that the manifest names. Runs count from the newest, 0.
 type ListedTable struct {
-	File   string `json:"file"`
-	Level  int    `json:"level"`
-	Run    int    `json:"run"`
-	Size   int64  `json:"size"`
-	Bounds Bounds `json:"bounds"`
+	File   string         `json:"file"`
+	Level  int            `json:"level"`
+	Run    int            `json:"run"`
+	Size   int64          `json:"size"`
+	Bounds inspect.Bounds `json:"bounds"`
 }
 
 func readManifest(src source) (*Manifest, error) {
@@ -52,7 +53,8 @@ func readManifest(src source) (*Manifest, error) {
 	}
 	for i, run := range stored.Runs {
 		for _, t := range run.Tables {
-			m.Tables = append(m.Tables, ListedTable{manifest.TableName(t.Num), run.Level, i, t.Size, newBounds(t.Bounds)})
+			bounds := inspect.NewBounds(t.Bounds.Start, t.Bounds.End)
+			m.Tables = append(m.Tables, ListedTable{manifest.TableName(t.Num), run.Level, i, t.Size, bounds})
 		}
 	}
 	return m, nil
@@ -68,7 +70,7 @@ func (m *Manifest) print(w io.Writer, style term.Style) {
 		rows = append(rows, []string{log.File, "log", size})
 	}
 	for _, t := range m.Tables {
-		rows = append(rows, []string{t.File, fmt.Sprintf("L%d", t.Level), term.Bytes(t.Size), t.Bounds.text})
+		rows = append(rows, []string{t.File, fmt.Sprintf("L%d", t.Level), term.Bytes(t.Size), t.Bounds.String()})
 	}
 	term.Table(w, "llrl", rows)
 	fmt.Fprintf(w, "\nThe tables hold the writes up to number %d. The next file is number %d.\n", m.LastSeq, m.NextFile)

@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/winnowdb/winnow/filter"
+	"github.com/winnowdb/winnow/internal/inspect"
 	"github.com/winnowdb/winnow/internal/term"
 	"github.com/winnowdb/winnow/kv"
 	"github.com/winnowdb/winnow/sstable"
@@ -15,17 +16,17 @@ const dataBlock = "data block" // as [sstable.Part] names it
 
 // Table is the layout of a table.
 type Table struct {
-	Bounds          Bounds        `json:"bounds"`
-	Entries         int64         `json:"entries"`
-	Keys            int64         `json:"keys"`
-	Tombstones      int64         `json:"tombstones"`
-	RangeTombstones int           `json:"range_tombstones"`
-	MinSeq          kv.Seq        `json:"min_seq"`
-	MaxSeq          kv.Seq        `json:"max_seq"`
-	RawBytes        int64         `json:"raw_bytes"`
-	Filter          *filter.Stats `json:"filter"`
-	PrefixFilter    *filter.Stats `json:"prefix_filter"`
-	Parts           []Part        `json:"parts"`
+	Bounds          inspect.Bounds `json:"bounds"`
+	Entries         int64          `json:"entries"`
+	Keys            int64          `json:"keys"`
+	Tombstones      int64          `json:"tombstones"`
+	RangeTombstones int            `json:"range_tombstones"`
+	MinSeq          kv.Seq         `json:"min_seq"`
+	MaxSeq          kv.Seq         `json:"max_seq"`
+	RawBytes        int64          `json:"raw_bytes"`
+	Filter          *filter.Stats  `json:"filter"`
+	PrefixFilter    *filter.Stats  `json:"prefix_filter"`
+	Parts           []Part         `json:"parts"`
 }
 
 // Part is a stretch of a table's file.
@@ -45,7 +46,7 @@ func readTable(ctx context.Context, src source, visit Visitor) (*Table, error) {
 	}
 	p := r.Properties()
 	t := &Table{
-		Bounds: newBounds(p.Bounds), Entries: p.Entries, Keys: p.Keys, MinSeq: p.MinSeq, MaxSeq: p.MaxSeq,
+		Bounds: inspect.NewBounds(p.Bounds.Start, p.Bounds.End), Entries: p.Entries, Keys: p.Keys, MinSeq: p.MinSeq, MaxSeq: p.MaxSeq,
 		Tombstones: p.Tombstones, RangeTombstones: len(r.RangeTombstones()), RawBytes: p.RawBytes,
 		Filter: statsOf(r.Filter()), PrefixFilter: statsOf(r.PrefixFilter()),
 	}
@@ -105,7 +106,7 @@ func (t *Table) print(w io.Writer, style term.Style, fileSize int64) {
 
 	fmt.Fprintln(w)
 	facts := [][]string{
-		{"keys", term.Count(t.Keys) + " in " + t.Bounds.text},
+		{"keys", term.Count(t.Keys) + " in " + t.Bounds.String()},
 		{"entries", fmt.Sprintf("%s, of which %s; also %s", term.Count(t.Entries),
 			term.Plural(t.Tombstones, "tombstone"), term.Plural(t.RangeTombstones, "range tombstone"))},
 		{"sequence", fmt.Sprintf("%d to %d", t.MinSeq, t.MaxSeq)},

@@ -1,5 +1,5 @@
-// Package inspect describes an open store, for a person or as JSON: the shape of
-// its tree, and the way a lookup takes through it.
+// Package inspect describes a store, for a person or as JSON: the shape of its
+// tree, the way a lookup takes through it, and what a repair saved of it.
 package inspect
 
 import (
@@ -44,18 +44,15 @@ type Level struct {
 	Files []File `json:"files"`
 }
 
-// File is one table. Its bounds are escaped by [term.Escape].
+// File is one table.
 type File struct {
 	Name       string  `json:"name"`
-	Start      string  `json:"start"`
-	End        string  `json:"end"`
+	Bounds     Bounds  `json:"bounds"`
 	Bytes      int64   `json:"bytes"`
 	Entries    int64   `json:"entries"`
 	Filter     string  `json:"filter"`
 	BitsPerKey float64 `json:"bits_per_key"`
 	FPRate     float64 `json:"fp_rate"`
-
-	bounds string
 }
 
 // NewTree describes a store that is not being written.
@@ -71,9 +68,8 @@ func NewTree(db *winnow.DB) Tree {
 		level.Runs, level.WastedReads = counts.Runs, counts.WastedReads
 		for _, t := range own {
 			level.Files = append(level.Files, File{
-				Name: t.Name, Start: term.Escape(t.Bounds.Start), End: term.Escape(t.Bounds.End),
+				Name: t.Name, Bounds: NewBounds(t.Bounds.Start, t.Bounds.End),
 				Bytes: t.Size, Entries: t.Entries, Filter: t.Filter, BitsPerKey: t.BitsPerKey, FPRate: t.FPRate,
-				bounds: term.Range(t.Bounds.Start, t.Bounds.End),
 			})
 		}
 		tree.Runs += level.Runs
@@ -140,7 +136,7 @@ func (t Tree) printFiles(w io.Writer, style term.Style) {
 	for _, l := range t.Levels {
 		for _, f := range l.Files {
 			rows = append(rows, []string{
-				fmt.Sprintf("L%d", l.Level), f.Name, term.Bytes(f.Bytes), term.Count(f.Entries), fmt.Sprintf("%.1f", f.BitsPerKey), f.bounds,
+				fmt.Sprintf("L%d", l.Level), f.Name, term.Bytes(f.Bytes), term.Count(f.Entries), fmt.Sprintf("%.1f", f.BitsPerKey), f.Bounds.String(),
 			})
 		}
 	}

@@ -1,0 +1,37 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/winnowdb/winnow"
+	"github.com/winnowdb/winnow/internal/inspect"
+)
+
+func newRepairCommand(c *console) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "repair DIR TARGET",
+		Short: "Save what is readable of a damaged store into a new directory",
+		Long: `Save what is readable of a damaged store into TARGET, which must be empty or
+absent. DIR is left as it is. The report says what was lost, and in which ranges
+of keys an older value may have come back.`,
+		Example: "  winnow repair ./db ./db-repaired",
+		Args:    arguments("DIR", "TARGET"),
+	}
+	tables, asJSON := newTableFlags(cmd), jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		opts, err := tables.options()
+		if err != nil {
+			return err
+		}
+		if err := requireStore(args[0]); err != nil {
+			return err
+		}
+		bar := c.progress("repairing")
+		report, err := winnow.Repair(cmd.Context(), args[0], args[1], &opts)
+		if bar.Stop(); err != nil {
+			return err
+		}
+		return c.report(inspect.NewSalvage(report), *asJSON)
+	}
+	return cmd
+}
