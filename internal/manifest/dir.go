@@ -22,22 +22,27 @@ type Dir struct {
 // Join returns the path of a file in the directory.
 func (d Dir) Join(name string) string { return filepath.Join(d.Path, name) }
 
-// Make creates the directory, and any missing parents, durably.
+// Make creates the directory, and any missing parents, durably. Each is synced
+// before the next is made in it, so only the deepest that exists can be the
+// unsynced work of a process that died. That one is synced again.
 func (d Dir) Make() error {
 	parent := Dir{d.FS, filepath.Dir(filepath.Clean(d.Path))}
-	err := d.FS.Mkdir(d.Path)
-	if errors.Is(err, fs.ErrNotExist) && parent.Path != filepath.Clean(d.Path) {
-		if err = parent.Make(); err == nil {
-			err = d.FS.Mkdir(d.Path)
+	_, err := d.FS.List(d.Path)
+	missing := errors.Is(err, fs.ErrNotExist) && parent.Path != filepath.Clean(d.Path)
+	switch {
+	case missing:
+		if err := parent.Make(); err != nil {
+			return err
 		}
-	}
-	if err != nil && !errors.Is(err, fs.ErrExist) {
+		if err := d.FS.Mkdir(d.Path); err != nil && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	case err != nil && !errors.Is(err, fs.ErrPermission):
 		return err
 	}
-	// A directory that exists may be the unsynced work of a process that died.
 	// One inside a parent that we may not read was someone else's to sync.
-	if syncErr := d.FS.SyncDir(parent.Path); err == nil || !errors.Is(syncErr, fs.ErrPermission) {
-		return syncErr
+	if err := d.FS.SyncDir(parent.Path); missing || !errors.Is(err, fs.ErrPermission) {
+		return err
 	}
 	return nil
 }
