@@ -11,7 +11,7 @@ import (
 const maxEliminated = 40_000
 
 // BuildFuse returns a filter of keys, which may be empty and may repeat, with a
-// rate of at most fpRate. Building takes about 45 bytes of memory per key.
+// rate of at most fpRate. Building takes 30 to 60 bytes of memory per key.
 func BuildFuse(keys [][]byte, fpRate float64) (*Fuse, error) {
 	if err := checkRate(fpRate); err != nil {
 		return nil, err
