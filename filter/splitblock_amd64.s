@@ -9,8 +9,11 @@ DATA ones<>+16(SB)/8, $0x0000000100000001
 DATA ones<>+24(SB)/8, $0x0000000100000001
 GLOBL ones<>(SB), RODATA|NOPTR, $32
 
-// LOCATE takes a hash in AX, the blocks in SI and their count in CX. It leaves
-// the address of the hash's block in AX, and its eight bits in Y0.
+#define FIRST_BLOCK SplitBlock_blocks(DX)
+#define BLOCK_COUNT (SplitBlock_blocks+8)(DX)
+
+// LOCATE takes a hash in AX and the filter in DX. It leaves the address
+// of the hash's block in AX, and its eight bits in Y0.
 #define LOCATE \
 	VMOVD        AX, X0             \
 	VPBROADCASTD X0, Y0             \
@@ -19,18 +22,16 @@ GLOBL ones<>(SB), RODATA|NOPTR, $32
 	VMOVDQU      ones<>(SB), Y1     \
 	VPSLLVD      Y0, Y1, Y0         \
 	SHRQ         $32, AX            \
-	IMULQ        CX, AX             \
+	IMULQ        BLOCK_COUNT, AX    \
 	SHRQ         $32, AX            \
 	SHLQ         $5, AX             \
-	ADDQ         SI, AX
+	ADDQ         FIRST_BLOCK, AX
 
 // func blocksAdd(s *SplitBlock, hash uint64)
 TEXT ·blocksAdd(SB), NOSPLIT, $0-16
 	CMPB ·useAVX2(SB), $0
 	JEQ  portable
 	MOVQ s+0(FP), DX
-	MOVQ SplitBlock_blocks(DX), SI
-	MOVQ (SplitBlock_blocks+8)(DX), CX
 	MOVQ hash+8(FP), AX
 	LOCATE
 	VPOR    (AX), Y0, Y0
@@ -46,8 +47,6 @@ TEXT ·blocksContain(SB), NOSPLIT, $0-17
 	CMPB ·useAVX2(SB), $0
 	JEQ  portable
 	MOVQ s+0(FP), DX
-	MOVQ SplitBlock_blocks(DX), SI
-	MOVQ (SplitBlock_blocks+8)(DX), CX
 	MOVQ hash+8(FP), AX
 	LOCATE
 	VMOVDQU (AX), Y3
@@ -64,8 +63,6 @@ TEXT ·blocksContainEach(SB), NOSPLIT, $0-56
 	CMPB ·useAVX2(SB), $0
 	JEQ  portable
 	MOVQ s+0(FP), DX
-	MOVQ SplitBlock_blocks(DX), SI
-	MOVQ (SplitBlock_blocks+8)(DX), CX
 	MOVQ hashes_base+8(FP), R8
 	MOVQ hashes_len+16(FP), R9
 	MOVQ answers_base+32(FP), DI
