@@ -2,19 +2,11 @@ package winnow
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/winnowdb/winnow/kv"
-)
-
-const (
-	tickInterval = 500 * time.Millisecond
-	// The store is calm when a tick sees less than this part of a memtable written.
-	calmFraction           = 128
-	minBackoff, maxBackoff = 20 * time.Millisecond, 2 * time.Second
+	"github.com/winnowdb/winnow/internal/backoff"
 )
 
 // background is the store's three goroutines: a flusher, a compactor, and a
@@ -31,9 +23,8 @@ type background struct {
 
 // worker is a goroutine that repeats one step for as long as it finds work.
 type worker struct {
-	nudged  chan struct{} // there may be work
-	urged   chan struct{} // a caller is waiting: do not sit out a backoff
-	failing atomic.Bool
+	nudged   chan struct{} // there may be work
+	setbacks backoff.Setbacks
 
 	// Guarded by DB.mu.
 	started, finished uint64 // steps
@@ -45,13 +36,13 @@ func (b *background) init() {
 	b.ctx, b.cancel = context.WithCancelCause(context.Background())
 	b.turn = make(chan struct{}, 1)
 	for _, w := range []*worker{&b.flusher, &b.compactor} {
-		w.nudged, w.urged = make(chan struct{}, 1), make(chan struct{}, 1)
+		w.nudged = make(chan struct{}, 1)
 	}
 }
 
 func (db *DB) startBackground() {
 	b := &db.background
-	b.running.Go(func() { db.work(&b.flusher, db.flushOldest) })
+	b.running.Go(func() { db.work(&b.flusher, db.flushNext) })
 	b.running.Go(func() { db.work(&b.compactor, func() (bool, error) { return db.compactNext(b.ctx) }) })
 	b.running.Go(db.watch)
 }
@@ -71,52 +62,44 @@ func (b *background) sleep(d time.Duration) time.Duration {
 	return time.Since(start)
 }
 
-func (w *worker) nudge()        { signal(w.nudged) }
-func (w *worker) healthy() bool { return !w.failing.Load() }
-
-func signal(c chan struct{}) {
+func (w *worker) nudge() {
 	select {
-	case c <- struct{}{}:
+	case w.nudged <- struct{}{}:
 	default:
 	}
 }
 
 // work runs a worker. A step that fails has removed its partial output, so it is
-// safe to try again, after a pause: the disk may have been full.
+// safe to try again later: the disk may have been full.
 func (db *DB) work(w *worker, step func() (worked bool, err error)) {
-	backoff, ctx := minBackoff, db.background.ctx
-	for ctx.Err() == nil && db.failed() == nil {
+	for ctx := db.background.ctx; ctx.Err() == nil && db.failed() == nil; {
 		db.mu.Lock()
 		w.started++
 		db.mu.Unlock()
 
-		start := time.Now()
 		worked, err := step()
 
 		db.mu.Lock()
+		news := err != nil && w.err == nil && ctx.Err() == nil
 		if w.finished, w.err = w.started, err; !worked && err == nil {
 			w.lastIdle = w.started
 		}
-		w.failing.Store(err != nil)
 		db.mu.changed.Broadcast()
 		db.mu.Unlock()
 
+		if news {
+			db.opts.Logger.Warn("background work failed, and will be tried again", "err", err)
+		}
+		if worked {
+			continue
+		}
 		var retry <-chan time.Time
-		nudged := w.nudged
-		if err == nil {
-			if backoff = minBackoff; worked {
-				continue
-			}
-		} else if ctx.Err() == nil {
-			db.opts.Logger.Warn("background work failed", "err", err)
-			// The pause also outlasts the attempt, so a long one never runs back to back.
-			retry, nudged = time.After(max(backoff, min(4*time.Since(start), time.Minute))), nil
-			backoff = min(2*backoff, maxBackoff)
+		if err != nil {
+			retry = time.After(w.setbacks.Pause())
 		}
 		select {
-		case <-nudged:
+		case <-w.nudged:
 		case <-retry:
-		case <-w.urged:
 		case <-ctx.Done():
 		}
 	}
@@ -133,7 +116,7 @@ func (db *DB) await(ctx context.Context, w *worker, done func(firstStep uint64) 
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	firstStep := w.started + 1
-	signal(w.urged)
+	w.nudge()
 	for {
 		switch {
 		case db.writable() != nil:
@@ -146,63 +129,6 @@ func (db *DB) await(ctx context.Context, w *worker, done func(firstStep uint64) 
 			return w.err
 		}
 		db.mu.changed.Wait()
-	}
-}
-
-// WaitIdle waits until no flush or compaction is running or due, and counts as
-// due the tidying that the store otherwise saves for a calm moment. It does not
-// flush the memtable, unless that would free space. If the work fails, it
-// returns the error.
-func (db *DB) WaitIdle(ctx context.Context) error {
-	if err := db.writable(); errors.Is(err, ErrReadOnly) {
-		return ctx.Err()
-	}
-	settle := func(n int) {
-		db.mu.Lock()
-		defer db.mu.Unlock()
-		db.mu.settling += n
-	}
-	settle(+1)
-	defer settle(-1)
-	for compactor := &db.background.compactor; ; {
-		if err := db.awaitFlushes(ctx); err != nil {
-			return err
-		}
-		if err := db.await(ctx, compactor, func(first uint64) bool { return compactor.lastIdle >= first }); err != nil {
-			return err
-		}
-		if rotated, err := db.rotateIfWorthwhile(); err != nil {
-			return err
-		} else if v := db.view.Load(); !rotated && v != nil && len(v.Buffers) == 1 {
-			return nil
-		}
-	}
-}
-
-// watch starts the work that no write would: tidying when the store is calm, and
-// reclaiming what has expired or what a snapshot has let go of.
-func (db *DB) watch() {
-	type situation struct {
-		written, seeks int64
-		oldestSnapshot kv.Seq
-		calm           bool
-	}
-	var last situation
-	for b := &db.background; ; {
-		if b.sleep(tickInterval); b.ctx.Err() != nil {
-			return
-		}
-		now := situation{written: db.counters.userBytes.Load(), seeks: db.counters.level0Seeks.Load()}
-		now.oldestSnapshot = db.rules().FirstReader(0)
-		now.calm = now.written-last.written < db.opts.MemtableSize/calmFraction
-		b.calm.Store(now.calm)
-		if v := db.view.Load(); now != last || v.Buffers[0].HasExpiries() || v.HasExpiries() {
-			if now.calm {
-				_, _ = db.rotateIfWorthwhile() // a failure here reaches the next writer
-			}
-			b.compactor.nudge()
-		}
-		last = now
 	}
 }
 

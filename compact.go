@@ -1,6 +1,7 @@
 package winnow
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -27,7 +28,13 @@ func (db *DB) Compact(ctx context.Context, r Range) error {
 	doneFrom := db.files.NextNum.Load()
 	for level := 0; level <= compaction.LastLevel; level++ {
 		for rest := kv.Range(r); !keys.Empty(rest); {
-			job, err := db.compact(ctx, func(p *compaction.Planner) *compaction.Job { return p.Manual(level, rest, doneFrom) })
+			var job *compaction.Job
+			err := db.inTurn(ctx, func(p *compaction.Planner, run func(*compaction.Job) error) error {
+				if job = p.Manual(level, rest, doneFrom); job == nil {
+					return nil
+				}
+				return run(job)
+			})
 			if err != nil {
 				return err
 			}
@@ -43,10 +50,25 @@ func (db *DB) Compact(ctx context.Context, r Range) error {
 	return nil
 }
 
-// compactNext runs the most useful job, if there is one.
-func (db *DB) compactNext(ctx context.Context) (bool, error) {
-	job, err := db.compact(ctx, (*compaction.Planner).Next)
-	return job != nil, err
+// compactNext is the compactor's step: the most useful job that works. One that
+// fails, on a bad table or for want of room, must not hold up the others, which
+// may be just what makes the room.
+func (db *DB) compactNext(ctx context.Context) (worked bool, _ error) {
+	const maxAlternatives = 8
+	err := db.inTurn(ctx, func(p *compaction.Planner, run func(*compaction.Job) error) (first error) {
+		tried := 0
+		for job := range p.Jobs() {
+			err := db.background.compactor.setbacks.Try(job.Inputs[0].Tables[0].ID, func() error { return run(job) })
+			if worked = err == nil; worked {
+				return nil
+			}
+			if first, tried = cmp.Or(first, err), tried+1; tried == maxAlternatives || ctx.Err() != nil || db.failed() != nil {
+				break
+			}
+		}
+		return first
+	})
+	return worked, err
 }
 
 // catchUp compacts until level 0 is not full. A program that only ever opens the
@@ -62,33 +84,30 @@ func (db *DB) catchUp(ctx context.Context) {
 	}
 }
 
-// compact plans one job and runs it. Jobs run one at a time, and nothing else
+// inTurn lets choose plan and run a job. Jobs run one at a time, and nothing else
 // takes tables away, so the inputs stay in the store until the job is installed.
-func (db *DB) compact(ctx context.Context, plan func(*compaction.Planner) *compaction.Job) (*compaction.Job, error) {
+func (db *DB) inTurn(ctx context.Context, choose func(p *compaction.Planner, run func(*compaction.Job) error) error) error {
 	select {
 	case db.background.turn <- struct{}{}:
 		defer func() { <-db.background.turn }()
 	case <-ctx.Done():
-		return nil, context.Cause(ctx)
+		return context.Cause(ctx)
 	}
 	db.removeUnused()
 	version := db.view.Load().Version
 	planner, rules := db.planner(version)
-	job := plan(planner)
-	if job == nil {
-		return nil, nil
-	}
-	start := time.Now()
-	if err := db.run(ctx, job, version.Select(job.Inputs), rules); err != nil {
-		return nil, wrap("compact", err)
-	}
-	db.removeUnused()
-	if job.Inputs[0].Level == 0 {
-		db.counters.level0Seeks.Store(0)
-	}
-	db.counters.compactions.Add(1)
-	db.opts.Logger.Debug("compacted", "reason", job.Reason, "from", job.Inputs[0].Level, "to", job.Level, "took", time.Since(start))
-	return job, nil
+	return choose(planner, func(job *compaction.Job) error {
+		start, from := time.Now(), job.Inputs[0].Level
+		if err := db.run(ctx, job, version.Select(job.Inputs), rules); err != nil {
+			return wrap("compact", err)
+		}
+		if db.removeUnused(); from == 0 {
+			db.counters.level0Seeks.Store(0)
+		}
+		db.counters.compactions.Add(1)
+		db.opts.Logger.Debug("compacted", "reason", job.Reason, "from", from, "to", job.Level, "took", time.Since(start))
+		return nil
+	})
 }
 
 func (db *DB) run(ctx context.Context, job *compaction.Job, inputs []tree.Run, rules compaction.Rules) error {
@@ -104,16 +123,10 @@ func (db *DB) run(ctx context.Context, job *compaction.Job, inputs []tree.Run, r
 	}
 
 	rules.Bottom = job.Bottom
-	merged, tombstones := tree.Merge(inputs), tree.RangeTombstones(inputs)
 	shape := db.shape(job.BitsPerKey)
 	shape.Cuts = job.Cuts
 	var err error
-	edit.Add, err = db.files.WriteRun(ctx, tree.Contents{
-		Entries:         rules.Keep(merged.All(), tombstones),
-		Err:             merged.Err,
-		RangeTombstones: rules.KeepRanges(tombstones),
-	}, shape)
-	if err != nil {
+	if edit.Add, err = db.files.WriteRun(ctx, tree.MergedContents(ctx, inputs, rules), shape); err != nil {
 		return err
 	}
 	db.counters.compactionBytes.Add(sizeOf(edit.Add))

@@ -118,9 +118,9 @@ func (db *DB) Has(key []byte) (bool, error) {
 	return l.has(key)
 }
 
-// Close flushes the memtables and releases the store. Every later call, on the
-// store or on its iterators and snapshots, returns [ErrClosed]. If writes had
-// failed for good, Close returns that error again.
+// Close flushes the memtables, compacts if level 0 is full, and releases the
+// store. Every later call, on the store or on its iterators and snapshots, returns
+// [ErrClosed]. If writes had failed for good, Close returns that error again.
 func (db *DB) Close() error {
 	db.mu.Lock()
 	wasClosed := db.closed.Swap(true)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/winnowdb/winnow/kv"
@@ -45,6 +46,11 @@ func tooLarge(what string, size, limit int) error {
 
 func badTTL(ttl time.Duration) error {
 	return fmt.Errorf("winnow: a TTL must be positive, not %v", ttl)
+}
+
+// outOfResources reports a failure that says nothing against the disk, and may pass.
+func outOfResources(err error) bool {
+	return vfs.IsDiskFull(err) || errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
 }
 
 // fail stops all writes for good, and returns why. After a failed write to the

@@ -16,21 +16,22 @@ func (db *DB) flush(ctx context.Context) error {
 	if err := db.awaitFlushes(ctx); err != nil {
 		return err
 	}
-	db.writer.Lock()
-	err := db.rotateNow()
-	db.writer.Unlock()
-	if err != nil {
+	if err := db.rotateEarly(ctx); err != nil {
 		return err
 	}
 	return db.awaitFlushes(ctx)
 }
 
-// rotateNow rotates a buffer that is not full. The caller holds the writer's lock.
-func (db *DB) rotateNow() error {
+// rotateEarly rotates a buffer that is not full.
+func (db *DB) rotateEarly(ctx context.Context) error {
+	if err := db.writer.lockContext(ctx); err != nil {
+		return err
+	}
+	defer db.writer.Unlock()
 	if err := db.writable(); err != nil || db.writer.log == nil {
 		return err
 	}
-	if err := db.waitForRoom(); err != nil {
+	if err := db.waitForRoom(ctx); err != nil {
 		return err
 	}
 	return db.rotate()
@@ -43,6 +44,7 @@ func (db *DB) awaitFlushes(ctx context.Context) error {
 		return ErrClosed
 	}
 	upTo := v.Buffers[0].After
+	db.background.flusher.setbacks.Forgive()
 	return db.await(ctx, &db.background.flusher, func(uint64) bool {
 		buffers := db.view.Load().Buffers
 		return len(buffers) == 1 || buffers[len(buffers)-1].Last() > upTo
@@ -51,26 +53,30 @@ func (db *DB) awaitFlushes(ctx context.Context) error {
 
 // rotateIfWorthwhile starts an early flush if it would free enough of the space
 // that deleted, overwritten and expired values take.
-func (db *DB) rotateIfWorthwhile() (bool, error) {
+func (db *DB) rotateIfWorthwhile(ctx context.Context) error {
 	v := db.view.Load()
 	if v == nil || len(v.Buffers) > 1 || v.Buffers[0].Size() == 0 {
-		return false, nil
+		return nil
 	}
 	planner, rules := db.planner(v.Version)
 	if !planner.WorthFlushing(v.Buffers[0].Describe(v.Version, rules.Now)) {
-		return false, nil
+		return nil
 	}
-	db.writer.Lock()
-	defer db.writer.Unlock()
-	return true, db.rotateNow()
+	return db.rotateEarly(ctx)
 }
 
-// flushOldest writes the oldest full buffer, if there is one, as a new run in level 0.
-func (db *DB) flushOldest() (bool, error) {
-	v := db.view.Load()
-	if len(v.Buffers) == 1 {
+// flushNext is the flusher's step.
+func (db *DB) flushNext() (bool, error) {
+	if len(db.view.Load().Buffers) == 1 {
 		return false, nil
 	}
+	err := db.background.flusher.setbacks.Try(0, db.flushOldest)
+	return err == nil, err
+}
+
+// flushOldest writes the oldest full buffer as a new run in level 0.
+func (db *DB) flushOldest() error {
+	v := db.view.Load()
 	start, buffer, version := time.Now(), v.Buffers[len(v.Buffers)-1], v.Version
 	planner, rules := db.planner(version)
 	summary := buffer.Describe(version, rules.Now)
@@ -82,21 +88,22 @@ func (db *DB) flushOldest() (bool, error) {
 		err = db.installNew(change{Edit: tree.Edit{Add: tables}, flushed: true})
 	}
 	if err != nil {
-		return false, wrap("flush", err)
+		return wrap("flush", err)
 	}
 	db.counters.flushes.Add(1)
 	db.counters.flushBytes.Add(sizeOf(tables))
 	db.opts.Logger.Debug("flushed", "tables", len(tables), "bytes", sizeOf(tables), "took", time.Since(start))
-	return true, nil
+	return nil
 }
 
 // flushAll does the flusher's work while it is not running: in Open and Close.
 func (db *DB) flushAll() error {
-	for {
-		if worked, err := db.flushOldest(); !worked {
+	for len(db.view.Load().Buffers) > 1 {
+		if err := db.flushOldest(); err != nil {
 			return err
 		}
 	}
+	return nil
 }
 
 // shape returns how to write new tables, with their share of the filter budget

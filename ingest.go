@@ -57,13 +57,13 @@ func (db *DB) Ingest(pairs iter.Seq2[[]byte, []byte]) error {
 
 // drain leaves no write in a buffer, and room for a run. The caller holds the writer's lock.
 func (db *DB) drain(ctx context.Context) error {
-	if err := db.rotateNow(); err != nil {
+	if err := db.waitForRoom(ctx); err != nil {
 		return err
 	}
-	if err := db.awaitFlushes(ctx); err != nil {
+	if err := db.rotate(); err != nil {
 		return err
 	}
-	return db.waitForRoom()
+	return db.awaitFlushes(ctx)
 }
 
 // checkedPairs turns pairs into entries, and stops at the first that is not fit to load.

@@ -7,7 +7,6 @@ import (
 	"github.com/winnowdb/winnow/internal/tree"
 	"github.com/winnowdb/winnow/internal/view"
 	"github.com/winnowdb/winnow/kv"
-	"github.com/winnowdb/winnow/vfs"
 )
 
 // change is one atomic change to the files that make up the store.
@@ -40,7 +39,7 @@ func (db *DB) install(c change) error {
 
 	dir := db.files.Dir
 	err := dir.Stage(&m)
-	if vfs.IsDiskFull(err) {
+	if outOfResources(err) {
 		return err // worth trying again, with a new file
 	}
 	if err == nil {

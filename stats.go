@@ -155,7 +155,7 @@ type counters struct {
 	blockReads, bytesRead, cacheHits, level0Seeks   atomic.Int64
 
 	userBytes, logBytes, flushBytes, compactionBytes, ingestBytes atomic.Int64
-	flushes, compactions, stalls, stallNanos                      atomic.Int64
+	rotations, flushes, compactions, stalls, stallNanos           atomic.Int64
 }
 
 // add takes in one read's counts. Most are zero, and an atomic add is not free.

@@ -1,7 +1,7 @@
 package winnow
 
 import (
-	"fmt"
+	"context"
 	"time"
 
 	"github.com/winnowdb/winnow/compaction"
@@ -24,7 +24,7 @@ type delay time.Duration
 // makeRoom readies the newest buffer for a write. The caller holds the writer's lock.
 func (db *DB) makeRoom(size int) error {
 	v := db.view.Load()
-	if over := v.Level0Runs - slowLevel0Runs; over > 0 && db.background.compactor.healthy() {
+	if over := v.Level0Runs - slowLevel0Runs; over > 0 {
 		db.writer.delay += delay(int64(size) * int64(over*over)) // in nanoseconds
 		if owed := time.Duration(db.writer.delay); owed >= minSleep {
 			db.writer.delay = 0
@@ -34,36 +34,25 @@ func (db *DB) makeRoom(size int) error {
 	if v.Buffers[0].Size() < db.opts.MemtableSize {
 		return nil
 	}
-	if err := db.waitForRoom(); err != nil {
+	if err := db.waitForRoom(context.Background()); err != nil {
 		return err
 	}
 	return db.rotate()
 }
 
-// waitForRoom waits until the store can take another buffer and another run. It
-// does not wait for background work that is failing, but returns its error.
-func (db *DB) waitForRoom() error {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	for {
-		var behind *worker
-		switch v := db.view.Load(); {
-		case db.writable() != nil:
-			return db.writable()
-		case len(v.Buffers) >= maxBuffers:
-			behind = &db.background.flusher
-		case v.Level0Runs >= stopLevel0Runs:
-			behind = &db.background.compactor
-		default:
-			return nil
-		}
-		if behind.err != nil {
-			return fmt.Errorf("%w; writes can go on when that succeeds", behind.err)
-		}
-		start := time.Now()
-		db.mu.changed.Wait()
-		db.countStall(time.Since(start))
+// waitForRoom waits until the store can take another buffer and another run. If
+// the background work that it waits for is failing, it returns that error.
+func (db *DB) waitForRoom(ctx context.Context) error {
+	buffersFit := func(uint64) bool { return len(db.view.Load().Buffers) < maxBuffers }
+	runsFit := func(uint64) bool { return db.view.Load().Level0Runs < stopLevel0Runs }
+	if buffersFit(0) && runsFit(0) {
+		return nil
 	}
+	defer func(start time.Time) { db.countStall(time.Since(start)) }(time.Now())
+	if err := db.await(ctx, &db.background.flusher, buffersFit); err != nil {
+		return err
+	}
+	return db.await(ctx, &db.background.compactor, runsFit)
 }
 
 func (db *DB) countStall(d time.Duration) {

@@ -50,7 +50,12 @@ func (db *DB) Update(fn func(*Txn) error) error {
 		if err := txn.closeIterators(); err != nil || len(txn.data) == 0 {
 			return err
 		}
-		return db.write(txn.data, &reads{view.NewReadSet(txn.keysRead), s.seq, txn.expiry})
+		// A first check, with no lock, leaves little for the one that holds up other writers.
+		r := &reads{view.NewReadSet(txn.keysRead), s.seq, txn.expiry}
+		if err := db.validate(r, nil); err != nil {
+			return err
+		}
+		return db.write(txn.data, r)
 	})
 }
 
@@ -148,9 +153,9 @@ func (t *Txn) closeIterators() (first error) {
 	return first
 }
 
-// validate checks a transaction's reads against all that was committed since,
-// and against the batch that precedes it in its group. The caller holds the
-// writer's lock, so nothing can slip in between this and the commit.
+// validate checks a transaction's reads against all that was committed since the
+// last check, and against the batch that precedes it in its group. The last call
+// is under the writer's lock, so nothing can slip in between it and the commit.
 func (db *DB) validate(r *reads, preceding []byte) error {
 	if len(r.set) == 0 {
 		return nil
@@ -160,13 +165,13 @@ func (db *DB) validate(r *reads, preceding []byte) error {
 			return ErrConflict
 		}
 	}
-	v, _, err := db.hold()
+	v, seq, err := db.hold()
 	if err != nil {
 		return err
 	}
 	defer v.Release()
 	changed, err := v.Changed(r.set, r.asOf)
-	if changed || r.expiry != math.MaxInt64 && db.now() >= r.expiry {
+	if r.asOf = seq; changed || r.expiry != math.MaxInt64 && db.now() >= r.expiry {
 		return ErrConflict
 	}
 	return err

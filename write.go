@@ -1,6 +1,7 @@
 package winnow
 
 import (
+	"context"
 	"errors"
 	"sync"
 
@@ -28,6 +29,29 @@ type writer struct {
 	// These need no lock.
 	queue    queue.Queue[*request]
 	requests sync.Pool
+}
+
+// lockContext is Lock for a caller who may give up: a stalled writer can hold
+// the mutex for as long as a compaction takes.
+func (w *writer) lockContext(ctx context.Context) error {
+	if w.TryLock() {
+		return nil
+	}
+	locked := make(chan struct{})
+	go func() {
+		w.Lock()
+		select {
+		case locked <- struct{}{}:
+		case <-ctx.Done():
+			w.Unlock()
+		}
+	}()
+	select {
+	case <-locked:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
 }
 
 // request is one caller's batch on its way to the log.
@@ -176,7 +200,7 @@ func (db *DB) startLog() error {
 	log, err := wal.NewWriter(file)
 	if err == nil {
 		err = db.install(change{newLog: num})
-	} else if !vfs.IsDiskFull(err) {
+	} else if !outOfResources(err) {
 		err = db.fail("start a log", err)
 	}
 	if err != nil {
@@ -206,5 +230,6 @@ func (db *DB) rotate() error {
 	db.manifest.Logs[len(db.manifest.Logs)-1].Size = size // saved with the next change
 	old := db.view.Load()
 	db.publish(append([]*view.Buffer{view.NewBuffer(old.Buffers[0].Last())}, old.Buffers...), old.Version)
+	db.counters.rotations.Add(1)
 	return nil
 }

@@ -28,17 +28,26 @@ const (
 // rate is proportional to its run's size (Dayan, Athanassoulis and Idreos,
 // "Monkey", SIGMOD 2017). A run a tenth the size gets 4.8 more bits.
 func Allot(runKeys []int64, bitsPerKey float64) []float64 {
-	var total, meanLog float64
-	for _, n := range runKeys {
-		total += float64(n)
-		meanLog += float64(n) * math.Log(float64(max(n, 1)))
-	}
-	meanLog /= max(total, 1)
 	bits := make([]float64, len(runKeys))
-	for i, n := range runKeys {
-		extra := (meanLog - math.Log(float64(max(n, 1)))) / nepersPerBit
-		bits[i] = max(bitsPerKey+min(extra, maxExtraBits), min(minBits, bitsPerKey))
+	// overspend sets the bits from those of a run of one key. The limits on a
+	// run's bits leave no closed form for that number, so it is found by bisection.
+	overspend := func(forOneKey float64) (excess float64) {
+		for i, n := range runKeys {
+			ideal := forOneKey - math.Log(float64(max(n, 1)))/nepersPerBit
+			bits[i] = min(max(ideal, min(minBits, bitsPerKey)), bitsPerKey+maxExtraBits)
+			excess += (bits[i] - bitsPerKey) * float64(n)
+		}
+		return excess
 	}
+	low, high := bitsPerKey, bitsPerKey+math.Log(math.MaxInt64)/nepersPerBit
+	for range 40 {
+		if mid := (low + high) / 2; overspend(mid) >= 0 {
+			high = mid
+		} else {
+			low = mid
+		}
+	}
+	overspend(low)
 	return bits
 }
 

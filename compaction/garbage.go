@@ -1,5 +1,7 @@
 package compaction
 
+import "slices"
+
 // Levels only overflow when data is added. The jobs here give space back when it
 // is deleted or expires, even if nothing more is ever written.
 
@@ -32,37 +34,41 @@ func (p *Planner) dropDead() *Job {
 	return &Job{Action: Drop, Reason: "range deleted", Inputs: dead}
 }
 
-// collectGarbage compacts tombstones and expired values toward the last level,
-// where they and what they hide are dropped.
-func (p *Planner) collectGarbage() *Job {
+// collectGarbage offers jobs that take tombstones and expired values toward the
+// last level, where they and what they hide are dropped. The deepest come first:
+// they need the least spare disk. It returns false if offer does.
+func (p *Planner) collectGarbage(offer func(*Job) bool) bool {
 	const reason = "garbage"
 	payoff := int64(busyPayoff)
 	if p.Calm {
 		payoff = calmPayoff
 	}
 	var level0Garbage int64
-	for i, run := range p.Tree {
+	for i, run := range slices.Backward(p.Tree) {
 		for _, t := range run.Tables {
-			garbage := p.garbage(t, p.Tree[i+1:])
-			switch {
+			var job *Job
+			switch garbage := p.garbage(t, p.Tree[i+1:]); {
 			case run.Level == 0:
 				level0Garbage += garbage
 			case run.Level == LastLevel:
 				if p.worthRewriting(t) {
-					return p.rewrite(reason, Tree{{LastLevel, []Table{t}}}, LastLevel)
+					job = p.rewrite(reason, Tree{{LastLevel, []Table{t}}}, LastLevel)
 				}
 			case garbage == 0:
 			case t.ExpiredBytes*4 >= t.Size || garbage*payoff >= t.Size+p.Tree[i+1:].within(t.Bounds).bytes:
-				return p.pushDown(reason, run.Level, t)
+				job = p.pushDown(reason, run.Level, t)
+			}
+			if !offer(job) {
+				return false
 			}
 		}
 	}
 	if level0Garbage > 0 {
 		if own, under := p.level0Merge(); level0Garbage*payoff >= own.bytes+under.bytes {
-			return p.mergeLevel0(reason)
+			return offer(p.mergeLevel0(reason))
 		}
 	}
-	return nil
+	return true
 }
 
 // garbage estimates the bytes that taking t to the last level would free.

@@ -1,6 +1,7 @@
 package compaction
 
 import (
+	"iter"
 	"math"
 
 	"github.com/winnowdb/winnow/kv"
@@ -38,14 +39,20 @@ type Planner struct {
 	Level0Seeks int64
 }
 
-// Next returns the most useful job, or nil. Doing the jobs in turn always comes to nil.
+// Jobs yields the jobs that are due, the most useful first. They are
+// alternatives: after one is done, plan afresh. That always comes to an end.
+func (p *Planner) Jobs() iter.Seq[*Job] {
+	return func(yield func(*Job) bool) {
+		offer := func(job *Job) bool { return job == nil || yield(job) }
+		_ = offer(p.dropDead()) && offer(p.moveLoneRun()) && offer(p.relieveFullest()) &&
+			p.collectGarbage(offer) && offer(p.settleLevel0()) && offer(p.trimFilters())
+	}
+}
+
+// Next returns the first of [Planner.Jobs], or nil.
 func (p *Planner) Next() *Job {
-	for _, plan := range []func() *Job{
-		p.dropDead, p.moveLoneRun, p.relieveFullest, p.collectGarbage, p.settleLevel0, p.trimFilters,
-	} {
-		if job := plan(); job != nil {
-			return job
-		}
+	for job := range p.Jobs() {
+		return job
 	}
 	return nil
 }

@@ -54,6 +54,8 @@ func NewWriter(dst io.Writer, opts WriterOptions) *Writer {
 	w.props.MinSeq, w.props.Prefixer = kv.MaxSeq, opts.Prefixer
 	if opts.Compression > NoCompression || opts.Prefixer.Count < 0 || opts.Prefixer.Count > kv.MaxKeySize {
 		w.err = errors.New("winnow: WriterOptions has a bad Compression or Prefixer")
+	} else if opts.Filter != nil && opts.Filter.Validate() != nil {
+		w.err = fmt.Errorf("winnow: WriterOptions.Filter: %w", opts.Filter.Validate())
 	}
 	return w
 }

@@ -54,14 +54,14 @@ type Writer struct {
 func NewWriter(file vfs.File) (*Writer, error) {
 	w := &Writer{file: file, salt: rand.Uint32()}
 	header := binary.LittleEndian.AppendUint32(format.AppendStamp(nil, format.LogMagic), w.salt)
-	w.write(binary.LittleEndian.AppendUint32(header, format.Checksum(0, header)))
+	w.write(binary.LittleEndian.AppendUint32(header, format.Checksum(0, header)), nil)
 	if err := w.Sync(); err != nil {
 		return nil, err
 	}
 	return w, nil
 }
 
-// Size returns the length of the log in bytes.
+// Size returns the length of the log in bytes, up to its last whole record.
 func (w *Writer) Size() int64 { return w.size }
 
 // Append writes one record of up to 1 GiB, which then survives the death of the
@@ -75,13 +75,15 @@ func (w *Writer) Append(payload []byte) error {
 	buf = binary.LittleEndian.AppendUint32(buf, uint32(min(w.size-w.synced, farBehind)))
 	buf = binary.LittleEndian.AppendUint32(buf, format.Checksum(0, payload))
 	binary.LittleEndian.PutUint32(buf, headerChecksum(buf, w.salt, w.size))
-	if len(payload) <= maxCopiedSize {
-		buf = append(buf, payload...)
-		w.write(buf)
-	} else {
-		w.write(buf)
-		w.write(payload)
+	if [recordHeaderSize]byte(buf) == [recordHeaderSize]byte{} {
+		// Readers take zeros for a hole. Claiming one byte less as synced is harmless.
+		buf[8] = 1
+		binary.LittleEndian.PutUint32(buf, headerChecksum(buf, w.salt, w.size))
 	}
+	if len(payload) <= maxCopiedSize {
+		buf, payload = append(buf, payload...), nil
+	}
+	w.write(buf, payload)
 	w.buf = buf
 	return w.err
 }
@@ -96,11 +98,15 @@ func (w *Writer) Sync() error {
 	return w.err
 }
 
-func (w *Writer) write(data []byte) {
+func (w *Writer) write(head, tail []byte) {
 	if w.err == nil {
-		if _, w.err = w.file.Write(data); w.err == nil {
-			w.size += int64(len(data))
-		}
+		_, w.err = w.file.Write(head)
+	}
+	if w.err == nil && len(tail) > 0 {
+		_, w.err = w.file.Write(tail)
+	}
+	if w.err == nil {
+		w.size += int64(len(head) + len(tail))
 	}
 }
 

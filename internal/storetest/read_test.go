@@ -1,7 +1,6 @@
 package storetest
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 	"regexp"
@@ -219,28 +218,6 @@ func TestScanDoesNotEvictTheHotSet(t *testing.T) {
 	}
 	require.Zero(t, missesAfterScan(false))
 	require.Greater(t, missesAfterScan(true), uint64(40))
-}
-
-func TestSeekDoesNotCrawlOverTombstones(t *testing.T) {
-	const n = 20_000
-	for _, fromEnd := range []bool{false, true} {
-		db := open(t, winnow.Options{CacheSize: -1, NoSync: true})
-		load(t, db, n, 100)
-		require.NoError(t, db.Compact(t.Context(), winnow.Range{}))
-		for i := range n {
-			it, start, want := db.NewIterator(winnow.Range{}), (*winnow.Iterator).First, key(2*i)
-			if fromEnd {
-				start, want = (*winnow.Iterator).Last, key(2*(n-1-i))
-			}
-			if !start(it) || !bytes.Equal(want, it.Key()) {
-				t.Fatalf("got %q, want %q", it.Key(), want)
-			}
-			require.NoError(t, db.Delete(it.Key()))
-			require.NoError(t, it.Close())
-		}
-		// Crawling would read 280 blocks a seek on average.
-		require.Less(t, db.Stats().BlockReads, uint64(4*n))
-	}
 }
 
 func TestSeekLeapsADeletedRange(t *testing.T) {

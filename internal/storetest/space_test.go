@@ -107,6 +107,16 @@ func TestSpaceComesBackInAnIdleStore(t *testing.T) {
 			load(t, db, n, 500)
 			eachKey(t, func(i int) error { return db.Put(key(i), nil) })
 		},
+		"large values among small ones": func(t *testing.T, db *winnow.DB) {
+			load(t, db, n, 1)
+			for i := 1; i < 2*n; i += 200 {
+				require.NoError(t, db.Put(key(i), value(i, 50_000)))
+			}
+			require.NoError(t, db.Compact(t.Context(), winnow.Range{}))
+			for i := 1; i < 2*n; i += 200 {
+				require.NoError(t, db.Delete(key(i)))
+			}
+		},
 		"expiry": func(t *testing.T, db *winnow.DB) {
 			require.NoError(t, db.PutTTL(key(n+1), nil, 1000*time.Hour))
 			eachKey(t, func(i int) error { return db.PutTTL(key(i), value(i, 500), time.Duration(5000+i)*time.Millisecond) })

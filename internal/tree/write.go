@@ -2,17 +2,22 @@ package tree
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"iter"
 	"slices"
 
+	"github.com/winnowdb/winnow/compaction"
 	"github.com/winnowdb/winnow/internal/keys"
 	"github.com/winnowdb/winnow/internal/manifest"
 	"github.com/winnowdb/winnow/kv"
 	"github.com/winnowdb/winnow/sstable"
 	"github.com/winnowdb/winnow/vfs"
 )
+
+// cancelEvery is how many entries go by between looks at a context.
+const cancelEvery = 64
 
 // Contents is what goes into a new run.
 type Contents struct {
@@ -21,6 +26,22 @@ type Contents struct {
 	// RangeTombstones are in order of their starts. One that spans several
 	// tables is cut to fit each, so that a table's bounds hold all its effects.
 	RangeTombstones []kv.Entry
+}
+
+// MergedContents returns what rules keep of runs. It minds ctx as it reads, since
+// a merge that drops everything gives WriteRun no chance to.
+func MergedContents(ctx context.Context, runs []Run, rules compaction.Rules) Contents {
+	merged, tombstones := Merge(runs), RangeTombstones(runs)
+	entries := func(yield func(*kv.Entry) bool) {
+		for e, n := merged.SeekGE(nil), 0; e != nil && (n%cancelEvery != 0 || ctx.Err() == nil) && yield(e); n++ {
+			e = merged.Next()
+		}
+	}
+	return Contents{
+		Entries:         rules.Keep(entries, tombstones),
+		Err:             func() error { return cmp.Or(merged.Err(), context.Cause(ctx)) },
+		RangeTombstones: rules.KeepRanges(tombstones),
+	}
 }
 
 // Shape says how a new run is written.
@@ -37,7 +58,7 @@ func (f *Files) WriteRun(ctx context.Context, contents Contents, shape Shape) ([
 	defer w.discard() // also if Entries, which may be a user's, panics
 	count := 0
 	for e := range contents.Entries {
-		if count++; count%64 == 0 && ctx.Err() != nil {
+		if count++; count%cancelEvery == 0 && ctx.Err() != nil {
 			return nil, context.Cause(ctx)
 		}
 		if err := w.add(e); err != nil {

@@ -2,9 +2,11 @@ package view
 
 import (
 	"bytes"
+	"math"
 	"sync/atomic"
 
 	"github.com/winnowdb/winnow/compaction"
+	"github.com/winnowdb/winnow/filter"
 	"github.com/winnowdb/winnow/internal/batch"
 	"github.com/winnowdb/winnow/internal/format"
 	"github.com/winnowdb/winnow/internal/keys"
@@ -26,13 +28,14 @@ type Buffer struct {
 	last          atomic.Uint64
 	deletions     atomic.Pointer[rangedel.Set]
 	deletionBytes atomic.Int64
-	hasExpiries   atomic.Bool
+	firstExpiry   atomic.Int64
 }
 
 // NewBuffer returns an empty buffer for the writes that follow after.
 func NewBuffer(after kv.Seq) *Buffer {
 	b := &Buffer{Points: memtable.New(), After: after}
 	b.last.Store(uint64(after))
+	b.firstExpiry.Store(math.MaxInt64)
 	return b
 }
 
@@ -42,8 +45,8 @@ func (b *Buffer) Last() kv.Seq { return kv.Seq(b.last.Load()) }
 // Size returns about how much memory the buffer takes.
 func (b *Buffer) Size() int64 { return b.Points.Size() + b.deletionBytes.Load() }
 
-// HasExpiries reports whether time alone can turn some of the buffer into garbage.
-func (b *Buffer) HasExpiries() bool { return b.hasExpiries.Load() }
+// HasExpired reports whether any of the buffer's values has expired by now.
+func (b *Buffer) HasExpired(now int64) bool { return b.firstExpiry.Load() <= now }
 
 // Apply adds the writes of a valid batch, with the next sequence numbers.
 func (b *Buffer) Apply(data []byte) {
@@ -51,8 +54,8 @@ func (b *Buffer) Apply(data []byte) {
 	for d := format.NewDecoder(data); d.Len() > 0; {
 		e := batch.Decode(&d)
 		seq++
-		if e.Seq = seq; e.Kind == kv.KindExpiring {
-			b.hasExpiries.Store(true)
+		if e.Seq = seq; e.Kind == kv.KindExpiring && e.Expiry < b.firstExpiry.Load() {
+			b.firstExpiry.Store(e.Expiry)
 		}
 		if e.Kind != kv.KindDeleteRange {
 			b.Points.Add(&e)
@@ -105,6 +108,10 @@ func (b *Buffer) Describe(v *tree.Version, now int64) compaction.Table {
 		t.Bounds = keys.Hull(t.Bounds, span.Range)
 		hidden += tree.BytesIn(v.Runs, span.Range)
 	}
+	hidden += tree.HiddenOutliers(v.Runs, t.Bounds, 0, func(key []byte) bool {
+		_, written := b.Points.Get(key, filter.Hash(key), kv.MaxSeq)
+		return written
+	})
 	t.RangeTombstones, t.CoveredBytes = int64(len(spans)), hidden
 	return t
 }

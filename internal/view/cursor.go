@@ -36,6 +36,7 @@ type Cursor struct {
 
 	hasDeletions bool
 	deletion     rangedel.Span // the last answer about range tombstones, and where it holds
+	checksOwed   int           // see leap
 
 	current *kv.Entry
 	saved   kv.Entry  // a copy that outlives a move of merged
@@ -48,7 +49,6 @@ func (c *Cursor) Open(v *View, scan Scan) {
 	c.deletion.End = []byte{}
 	sources := make([]merge.Source, 0, 1+len(v.Buffers)+len(v.Runs))
 	if c.Own != nil {
-		c.Gaps = nil // what is true for others may not be for this reader
 		sources = append(sources, merge.Source{Iterator: c.Own.NewIterator(Uncommitted + kv.Seq(c.Own.Len())), MaxSeq: kv.MaxSeq})
 	}
 	for _, b := range v.Buffers {
@@ -178,7 +178,7 @@ func (c *Cursor) backward(e *kv.Entry) *kv.Entry {
 		if live {
 			start = keys.Next(c.saved.Key)
 		}
-		c.remember(&crossed, kv.Range{Start: start, End: crossed.from})
+		c.remember(&crossed, kv.Range{Start: start, End: keys.Next(crossed.from)})
 	}
 	if !live {
 		return nil
