@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -53,24 +55,38 @@ func (c *console) anyStore(dir string, opts winnow.Options, use func(*winnow.DB)
 	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
 		return fmt.Errorf("%s is a file, but a store is a directory", dir)
 	}
-	opts.Logger = slog.New(slog.NewTextHandler(c.err, &slog.HandlerOptions{Level: slog.LevelWarn, ReplaceAttr: dropTime}))
+	opts.Logger = slog.New(warnings{slog.DiscardHandler, c})
 	db, err := winnow.Open(dir, &opts)
 	if err != nil {
 		return err
 	}
 	err = use(db)
-	// A store that failed says so again when it closes.
-	if closeErr := db.Close(); !errors.Is(err, closeErr) && !errors.Is(closeErr, winnow.ErrClosed) {
-		err = errors.Join(err, closeErr)
+	switch closeErr := db.Close(); {
+	case closeErr == nil, errors.Is(closeErr, winnow.ErrClosed):
+		return err
+	case err != nil && strings.Contains(err.Error(), closeErr.Error()):
+		return err // a store that failed says so again when it closes
+	default:
+		return errors.Join(err, closeErr)
 	}
-	return err
 }
 
-func dropTime(_ []string, attr slog.Attr) slog.Attr {
-	if attr.Key == slog.TimeKey {
-		return slog.Attr{}
-	}
-	return attr
+// warnings prints what a store warns of. Its errors come back from the calls.
+type warnings struct {
+	slog.Handler
+	c *console
+}
+
+func (warnings) Enabled(_ context.Context, level slog.Level) bool { return level == slog.LevelWarn }
+
+func (w warnings) Handle(_ context.Context, record slog.Record) error {
+	var details []string
+	record.Attrs(func(attr slog.Attr) bool {
+		details = append(details, attr.String())
+		return true
+	})
+	w.c.notef("note: %s (%s)", record.Message, strings.Join(details, ", "))
+	return nil
 }
 
 // hexFlags say which of keys and values are in hexadecimal, read or printed.

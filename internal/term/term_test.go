@@ -46,8 +46,9 @@ func TestOnlyATerminalGetsColour(t *testing.T) {
 	require.Equal(t, "text", StyleFor(new(strings.Builder)).Bold("text"))
 }
 
-func TestRangeShowsWhetherItsEndIsIncluded(t *testing.T) {
+func TestRangeShowsWhetherItsBoundsAreIncluded(t *testing.T) {
 	for end, want := range map[string]string{"": `["a", ∞)`, "b": `["a", "b")`, "b\x00": `["a", "b"]`} {
 		require.Equal(t, want, Range([]byte("a"), []byte(end)))
 	}
+	require.Equal(t, `("a", "b")`, Range([]byte("a\x00"), []byte("b")))
 }

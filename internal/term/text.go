@@ -1,6 +1,7 @@
 package term
 
 import (
+	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
@@ -45,16 +46,20 @@ func Quote(key []byte) string {
 	return strconv.Quote(string(key[:end])) + "…"
 }
 
-// Range describes the keys from start up to end, where an empty end is none.
-// An end that is some key and a zero byte is shown as that key, inclusive.
+// Range describes the keys from start up to end, where an empty end is none. A
+// key and a zero byte is the next key after it, so such a bound is shown as that
+// key with the other kind of bracket.
 func Range(start, end []byte) string {
-	if len(end) == 0 {
-		return "[" + Quote(start) + ", ∞)"
+	from, to := "["+Quote(start), Quote(end)+")"
+	if before, ok := bytes.CutSuffix(start, []byte{0}); ok {
+		from = "(" + Quote(before)
 	}
-	if last := len(end) - 1; end[last] == 0 {
-		return "[" + Quote(start) + ", " + Quote(end[:last]) + "]"
+	if last, ok := bytes.CutSuffix(end, []byte{0}); ok {
+		to = Quote(last) + "]"
+	} else if len(end) == 0 {
+		to = "∞)"
 	}
-	return "[" + Quote(start) + ", " + Quote(end) + ")"
+	return from + ", " + to
 }
 
 type integer interface {

@@ -35,17 +35,16 @@ func (ex Export) Run(ctx context.Context, w io.Writer, db *winnow.DB) (counts Ex
 	it := db.NewIterator(ex.Range)
 	defer func() { err = errors.Join(err, it.Close(), out.Flush()) }()
 
-	appendRow := func(dst []byte, row input.Row) ([]byte, error) { return AppendJSON(dst, row), nil }
+	table := newTableWriter(ex, &counts)
 	if ex.Format != input.JSONLines {
-		table := newTableWriter(ex, &counts)
-		appendRow = table.appendRow
-		if _, err := out.Write(table.header()); err != nil {
-			return counts, err
-		}
+		_, _ = out.Write(table.header()) // Flush reports the error
 	}
 	var line []byte
 	for key, value := range it.All() {
-		if line, err = appendRow(line[:0], ex.Hex.Encode(input.Row{Key: key, Value: value, Expiry: it.Expiry()})); err != nil {
+		row := ex.Hex.Encode(input.Row{Key: key, Value: value, Expiry: it.Expiry()})
+		if ex.Format == input.JSONLines {
+			line = AppendJSON(line[:0], row)
+		} else if line, err = table.appendRow(line[:0], row); err != nil {
 			return counts, err
 		}
 		if _, err := out.Write(line); err != nil {
