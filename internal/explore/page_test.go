@@ -96,7 +96,7 @@ func checkManyTables(b tab) {
 	assert.Equal(b.t, 2, b.count(".writing[hidden]"))
 
 	b.focus(".table[tabindex='0']")
-	for zooms := 0; b.count(".bundle") > 0; zooms++ {
+	for zooms := 0; b.count(".table.bundle") > 0; zooms++ {
 		require.Less(b.t, zooms, 3)
 		b.press(kb.Home + kb.Enter)
 	}

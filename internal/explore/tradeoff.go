@@ -15,7 +15,7 @@ import (
 // too few false positives to count.
 const (
 	measuredKeys     = 40_000
-	measuredLookups  = 2000 // bench tries fifty absent keys for each
+	measuredLookups  = 5000 // bench counts the reads of many times as many absent keys
 	minBits, maxBits = 2, 16
 )
 

@@ -47,7 +47,7 @@ export function drawWalk({ walk, bits, delta }, width) {
 /** Draws each bit as a cell: the whole array in rows, or some of its words, each labelled. */
 export function drawBits({ words, walk }, whole, width) {
   const left = whole ? 0 : LABEL_PX;
-  const columns = whole ? Math.max(WORD, Math.round(Math.sqrt(2.6 * words.length * WORD)), Math.ceil(width / MAX_CELL_PX)) : WORD;
+  const columns = whole ? Math.max(WORD, Math.round(Math.sqrt(1.9 * words.length * WORD)), Math.ceil(width / MAX_CELL_PX)) : WORD;
   const cell = (width - left) / columns;
   const pitch = whole ? cell : 2.6 * RADIUS;
   const corner = (n) => [left + (n % columns) * cell, Math.floor(n / columns) * pitch + (pitch - cell) / 2];

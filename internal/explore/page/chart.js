@@ -3,7 +3,7 @@
 import { byId, fill, svg } from "./dom.js";
 import { decimal } from "./format.js";
 
-const MARGIN = { top: 8, right: 14, bottom: 40, left: 48 };
+const MARGIN = { top: 4, right: 14, bottom: 40, left: 48 };
 const BITS = { low: 2, high: 16 };
 const READS = { low: 1e-4, high: 3 };
 const SERIES = {

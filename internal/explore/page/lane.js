@@ -83,7 +83,7 @@ export class Lane {
 /** Returns what can be written on a table, longest first. */
 function labelsOf(table) {
   const [size, bits] = [bytes(table.bytes), filterBits(table.bits_per_key)];
-  return [`${table.name} · ${size} · ${plural(table.entries, "entry", "entries")} · ${bits}`, `${size} · ${bits}`, size];
+  return [`${table.name} · ${plural(table.entries, "entry", "entries")} · ${size} · ${bits}`, `${size} · ${bits}`, size];
 }
 
 /** Returns the first of the texts that fits a width, on the roomier side of any needle. */

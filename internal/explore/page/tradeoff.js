@@ -6,6 +6,7 @@ import { bold, byId, fill, grid, html, onResize } from "./dom.js";
 import { bytes, count, decimal, percent } from "./format.js";
 
 const SWEEP = [2, 4, 6, 8, 10, 12, 14, 16];
+const ENOUGH_TO_COMPARE = 20; // false positives
 
 const form = byId("setting");
 const measured = []; // comparisons, of any kind
@@ -60,7 +61,7 @@ function draw() {
 
 function verdict({ bits, uniform, budgeted }) {
   const opening = `At ${bits} bits per key on average, the budgeted store `;
-  if (!uniform.wasted_reads || !budgeted.wasted_reads) {
+  if (Math.min(uniform.false_positives, budgeted.false_positives) < ENOUGH_TO_COMPARE) {
     return html("p", { class: "verdict" }, `At ${bits} bits per key there were too few false positives to compare.`);
   }
   const change = Math.round(100 * (budgeted.wasted_reads / uniform.wasted_reads - 1));

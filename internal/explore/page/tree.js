@@ -99,7 +99,7 @@ export class TreeView {
     this.#gauge.style.width = `${100 * share}%`;
     const full = `${Math.round(100 * share)}% full`;
     let texts = [`${full}; flushed at ${bytes(capacity)}`, full];
-    if (count > 1) texts = [`full; ${count - 1} waiting to be flushed`, "full"];
+    if (count > 1) texts = [`${count - 1} full, waiting to be flushed`, `${count - 1} full`];
     if (!capacity) texts = entries ? ["replayed from the log", "replayed"] : ["empty"];
     fill(this.#fullness, fitLabel(texts, scene.width, scene.range.share(scene.lookup?.place) * scene.width));
     this.#memory.drawStep(scene.lookup?.memtable, scene.lookup?.runs.length === 0, scene);
