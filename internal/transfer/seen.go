@@ -21,6 +21,9 @@ const (
 type seenKeys struct {
 	db     *winnow.DB
 	before *winnow.Snapshot
+	// A snapshot's lookups go through the tables of today, so they are worth
+	// sparing when the answer is known.
+	wasEmpty bool
 
 	imported *filter.SplitBlock
 	pending  map[uint64]struct{} // hashes of the keys that the store has yet to get
@@ -36,14 +39,20 @@ func newSeenKeys(db *winnow.DB) (*seenKeys, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &seenKeys{db, before, imported, map[uint64]struct{}{}, map[uint64]struct{}{}}, nil
+	stats := db.Stats()
+	return &seenKeys{
+		db: db, before: before, wasEmpty: stats.TableEntries+stats.MemtableEntries == 0,
+		imported: imported, pending: map[uint64]struct{}{}, replaced: map[uint64]struct{}{},
+	}, nil
 }
 
 // count adds to the summary if key, which is about to be written, is not new.
-func (s *seenKeys) count(key []byte, summary *Summary) error {
-	held, err := s.before.Has(key)
-	if err != nil {
-		return err
+func (s *seenKeys) count(key []byte, summary *Summary) (err error) {
+	held := false
+	if !s.wasEmpty {
+		if held, err = s.before.Has(key); err != nil {
+			return err
+		}
 	}
 	hash := filter.Hash(key)
 	repeated, err := s.isRepeat(key, hash, held)

@@ -108,6 +108,10 @@ func TestRepeatsAreCountedAcrossBatchesAndApartFromReplacements(t *testing.T) {
 	file.WriteString("0,second\n0,last\n1,last\n")
 	const rows = 2*batchRows + 3
 
+	summary, err := importFrom(t, newStore(t), "-", strings.NewReader(file.String()))
+	require.NoError(t, err)
+	require.Equal(t, Summary{Rows: rows, Repeated: 3}, summary)
+
 	db := newStore(t)
 	require.NoError(t, db.Put([]byte("1"), []byte("before")))
 	for _, replaced := range []int64{1, 2 * batchRows} {
