@@ -98,16 +98,21 @@ func writeStore(dir manifest.Dir, fill func(*newStore) error) error {
 // from the rest do not open as a store.
 func (s *newStore) seal() error {
 	m := manifest.Manifest{LastSeq: s.lastSeq, NextFile: s.NextNum.Load(), Runs: s.version.Listing()}
-	s.made = append(s.made, manifest.StagedName, manifest.FileName, manifest.LockName)
+	s.made = append(s.made, manifest.StagedName, manifest.FileName)
 	if err := s.Dir.Stage(&m); err != nil {
 		return err
 	}
 	// Without a lock file, readers of the copy could not keep a writer out.
 	held, err := lock(s.Dir, false)
-	if err != nil {
-		return err
+	if err == nil {
+		err = errors.Join(s.Dir.Commit(), held.Close())
 	}
-	return errors.Join(s.Dir.Commit(), held.Close())
+	if err != nil {
+		// It must be gone for good before the tables go: a lock file alone is an empty store.
+		_ = s.Dir.FS.Remove(s.Dir.Join(manifest.LockName))
+		_ = s.Dir.FS.SyncDir(s.Dir.Path)
+	}
+	return err
 }
 
 // makeEmpty creates a directory, or checks that it has nothing in it.

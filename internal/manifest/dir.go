@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"syscall"
 
 	"github.com/winnowdb/winnow/internal/format"
 	"github.com/winnowdb/winnow/vfs"
@@ -40,11 +41,11 @@ func (d Dir) Make() error {
 	case err != nil && !errors.Is(err, fs.ErrPermission):
 		return err
 	}
-	// One inside a parent that we may not read was someone else's to sync.
-	if err := d.FS.SyncDir(parent.Path); missing || !errors.Is(err, fs.ErrPermission) {
-		return err
+	err = d.FS.SyncDir(parent.Path)
+	if !missing && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)) {
+		return nil // in such a parent, it was someone else's to make and to sync
 	}
-	return nil
+	return err
 }
 
 // Load reads the manifest. It returns nil if there is none and no sign that
