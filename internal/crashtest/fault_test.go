@@ -93,6 +93,24 @@ func TestErrorAtAnyCallLosesNoAcknowledgedWrite(t *testing.T) {
 	})
 }
 
+func TestFailedCheckpointNeverPassesForAnEmptyStore(t *testing.T) {
+	disk := vfs.NewMem()
+	db := open(t, options(disk))
+	require.NoError(t, db.Put(key(1), key(2)))
+	disk.SetHook(func(call vfs.Call) vfs.Fault {
+		if call == (vfs.Call{Op: vfs.OpRename, Path: filepath.Join(linkedDir, "MANIFEST")}) {
+			return vfs.Fault{Err: errIO}
+		}
+		return vfs.Fault{}
+	})
+	require.ErrorIs(t, db.Checkpoint(linkedDir), errIO)
+	require.Empty(t, files(disk, linkedDir))
+	failed := promise{backups: map[string]state{linkedDir: {string(key(1)): string(key(2))}}}
+	for seed := range uint64(200) {
+		require.NoError(t, failed.checkBackups(disk.Crash(seed)), "seed %d", seed)
+	}
+}
+
 // failure is one failing call in a run of the workload.
 type failure struct {
 	kind    callKind

@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -51,6 +52,22 @@ func TestRecoveryRemovesWhatAKillLeftHalfDone(t *testing.T) {
 		require.NoError(t, db.Close())
 		db = open(t, readOnly(m.disk))
 		require.Len(t, files(m.disk, storeDir), len(db.Tables())+2, "%s: want the tables, the manifest and the lock", m.when)
+	}
+}
+
+func TestStoreCanBeMadeOnAVolumeWhoseParentCannotBeSynced(t *testing.T) {
+	for _, refusal := range []error{fs.ErrPermission, syscall.EROFS} {
+		disk := vfs.NewMem()
+		require.NoError(t, disk.Mkdir("var"))
+		disk.SetHook(func(call vfs.Call) vfs.Fault {
+			if call == (vfs.Call{Op: vfs.OpSyncDir, Path: "."}) {
+				return vfs.Fault{Err: refusal}
+			}
+			return vfs.Fault{}
+		})
+		require.NoError(t, open(t, options(disk)).Close())
+		_, err := winnow.Open("beside", options(disk))
+		require.ErrorIs(t, err, refusal, "a directory that it makes, it must sync")
 	}
 }
 
