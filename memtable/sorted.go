@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"iter"
+	"runtime"
 	"slices"
 
 	"github.com/winnowdb/winnow/internal/keys"
@@ -26,7 +27,10 @@ func (t *Table) Sorted(asOf kv.Seq) iter.Seq[*kv.Entry] {
 		sortItems(a, items, make([]item, len(items)), 0)
 
 		var e kv.Entry
-		for _, x := range items {
+		for i, x := range items {
+			if i%prefetchKeys == 0 {
+				prefetch(a, items[i:min(i+prefetchKeys, len(items))])
+			}
 			for r := ref(a.node(x.first).newest.Load()); r != none; r = a.node(r).older {
 				if a.load(a.node(r), &e); e.Seq <= asOf && !yield(&e) {
 					return
@@ -34,6 +38,24 @@ func (t *Table) Sorted(asOf kv.Seq) iter.Seq[*kv.Entry] {
 			}
 		}
 	}
+}
+
+const prefetchKeys = 32
+
+// prefetch touches the entries that are about to be read. In key order they lie
+// all over the arena, and in a tight loop their cache misses overlap.
+func prefetch(a *arena, items []item) {
+	var sum byte
+	for _, x := range items {
+		sum += byte(a.node(x.first).keyLen)
+	}
+	for _, x := range items {
+		n := a.node(x.first)
+		if data := a.chunks.at(n.chunk)[n.offset:][:n.keyLen+n.valueLen]; len(data) > 0 {
+			sum += data[0] + data[len(data)/2] + data[len(data)-1]
+		}
+	}
+	runtime.KeepAlive(sum)
 }
 
 // maxHeadDepth bounds the recursion of sortItems.

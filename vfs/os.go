@@ -26,11 +26,12 @@ func IsDiskFull(err error) bool {
 	return false
 }
 
-// OS returns the operating system's file system.
+// OS returns the operating system's file system. On Linux, a file that takes many
+// small writes may be padded with zeros on disk until it is closed.
 func OS() FS { return osFS{} }
 
 // osFS holds what all systems share. The files beside it supply rename,
-// syncDir, syncData, lockFile and unlockFile for each.
+// newAppendFile, syncDir, syncData, lockFile and unlockFile for each.
 type osFS struct{}
 
 func (osFS) Create(name string) (File, error) {
@@ -38,7 +39,7 @@ func (osFS) Create(name string) (File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return osFile{f}, nil
+	return newAppendFile(f), nil
 }
 
 func (osFS) Open(name string) (File, error) {

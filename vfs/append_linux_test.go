@@ -1,0 +1,71 @@
+package vfs
+
+import (
+	"bytes"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+)
+
+// mappedFile returns a file that has had enough small writes to be mapped.
+func mappedFile(t *testing.T) (f *appendFile, path string, contents []byte) {
+	path = filepath.Join(t.TempDir(), "log")
+	file, err := OS().Create(path)
+	require.NoError(t, err)
+	for range mapAfter + 1 {
+		_, err := file.Write([]byte("record"))
+		require.NoError(t, err)
+	}
+	if f = file.(*appendFile); f.cannotMap {
+		require.NoError(t, f.Close())
+		t.Skip("this kernel or file system cannot map a file for appending")
+	}
+	require.NotNil(t, f.window)
+	return f, path, bytes.Repeat([]byte("record"), mapAfter+1)
+}
+
+func TestMappedAndPlainWritesMakeOneFile(t *testing.T) {
+	f, path, want := mappedFile(t)
+	rng := rand.New(rand.NewPCG(1, 2))
+	for len(want) < 6<<20 {
+		size := rng.IntN(300)
+		if rng.IntN(2000) == 0 {
+			size = rng.IntN(300 << 10)
+			require.NoError(t, f.Sync())
+		}
+		p := bytes.Repeat([]byte{byte(1 + rng.IntN(255))}, size)
+		n, err := f.Write(p)
+		if want = append(want, p...); err != nil || n != size {
+			t.Fatal(n, err)
+		}
+	}
+	size, err := f.Size()
+	require.NoError(t, err)
+	require.EqualValues(t, len(want), size)
+	n, err := f.ReadAt(make([]byte, 10), size-3)
+	require.ErrorIs(t, err, io.EOF)
+	require.Equal(t, 3, n)
+
+	got, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.True(t, bytes.Equal(want, bytes.TrimRight(got, "\x00")), "another process sees the bytes, then zeros")
+	require.NoError(t, f.Close())
+	got, err = os.ReadFile(path)
+	require.NoError(t, err)
+	require.True(t, bytes.Equal(want, got))
+	_, err = f.Write([]byte("late"))
+	require.ErrorIs(t, err, os.ErrClosed)
+}
+
+func TestFaultOnAMappingIsAnError(t *testing.T) {
+	f, path, _ := mappedFile(t)
+	require.NoError(t, os.Truncate(path, 0)) // the pages now raise SIGBUS, as a failing disk's do
+	_, err := f.Write([]byte("record"))
+	require.ErrorIs(t, err, unix.EIO)
+	require.NoError(t, f.Close())
+}
