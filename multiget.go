@@ -10,8 +10,12 @@ import (
 	"github.com/winnowdb/winnow/kv"
 )
 
-// slabSize is how much MultiGet allocates at a time for small values.
-const slabSize = 8 << 10
+const (
+	// slabSize is how much MultiGet allocates at a time for small values.
+	slabSize = 8 << 10
+	// The filters are asked about this many keys in a row, so that their cache misses overlap.
+	minProbed, maxProbed = 2, 32
+)
 
 // MultiGet returns the values of keys, all from one moment, with nil for a key
 // that is absent. It reads each block once, however many of the keys are in it.
@@ -21,7 +25,7 @@ func (db *DB) MultiGet(keys [][]byte) ([][]byte, error) {
 		return nil, err
 	}
 	defer l.end(len(keys))
-	m := multiLookup{lookup: &l, values: make([][]byte, len(keys)), wanted: make([]wanted, len(keys))}
+	m := multiLookup{lookup: &l, values: make([][]byte, len(keys)), sought: make([]sought, len(keys))}
 	pending := m.searchBuffers(keys)
 	for i := 0; i < len(l.view.Runs) && len(pending) > 0; i++ {
 		var err error
@@ -35,14 +39,9 @@ func (db *DB) MultiGet(keys [][]byte) ([][]byte, error) {
 // multiLookup takes many keys down the tree together, a run at a time.
 type multiLookup struct {
 	*lookup
-	wanted []wanted
+	sought []sought
 	values [][]byte
 	slab   []byte
-}
-
-type wanted struct {
-	sought
-	table *tree.Table // to read in the current run, or nil
 }
 
 // place is a key's index in the call, with enough of the key to sort by.
@@ -55,14 +54,21 @@ type place struct {
 func (m *multiLookup) searchBuffers(all [][]byte) []place {
 	pending := make([]place, 0, len(all))
 	var e kv.Entry
+	var prefix []byte // shared by all pending keys, and so no help in sorting them
 	for i, key := range all {
-		m.wanted[i].sought = m.prepare(key)
-		switch m.inBuffers(&m.wanted[i].sought, &e) {
+		m.sought[i] = m.prepare(key)
+		switch m.inBuffers(&m.sought[i], &e) {
 		case OutcomeAbsent:
-			pending = append(pending, place{keys.Head(key), i})
+			if pending = append(pending, place{index: i}); len(pending) == 1 {
+				prefix = key
+			}
+			prefix = prefix[:keys.SharedPrefix(prefix, key)]
 		case OutcomeFound:
 			m.keep(i, e.Value, len(all)-i)
 		}
+	}
+	for i, p := range pending {
+		pending[i].head = keys.Head(all[p.index][len(prefix):])
 	}
 	slices.SortFunc(pending, func(a, b place) int {
 		if a.head != b.head {
@@ -73,22 +79,33 @@ func (m *multiLookup) searchBuffers(all [][]byte) []place {
 	return pending
 }
 
-// searchRun returns the keys that the run does not decide. It asks all the
-// filters first, so that their cache misses overlap, and then reads in key order.
+// searchRun returns the keys that the run does not decide. Scattered keys go to
+// the filters in growing groups. A neighbour, in the block that was just read,
+// needs no filter: there is no read left to avoid.
 func (m *multiLookup) searchRun(run *tree.Run, pending []place) ([]place, error) {
-	for _, p := range pending {
-		w := &m.wanted[p.index]
-		w.table = m.candidate(run, &w.sought)
-	}
 	var e kv.Entry
-	undecided := pending[:0]
+	var buf [maxProbed]*tree.Table
+	var probed []*tree.Table // what the filters said of the next keys
+	var last *tree.Table
+	undecided, group := pending[:0], minProbed
 	for i, p := range pending {
-		if w := &m.wanted[p.index]; w.table != nil {
-			met, live, err := m.inTable(run, w.table, &w.sought, &e)
-			if err != nil {
-				return nil, err
+		k, t, asked := &m.sought[p.index], last, false
+		if len(probed) == 0 && last != nil && m.reader.AtBlockOf(k.key) {
+			group = minProbed
+		} else {
+			if len(probed) == 0 {
+				probed, group = buf[:min(group, len(pending)-i)], min(2*group, maxProbed)
+				for j := range probed {
+					probed[j] = m.candidate(run, &m.sought[pending[i+j].index])
+				}
 			}
-			if live {
+			t, probed, asked = probed[0], probed[1:], true
+		}
+		if t != nil {
+			met, live, err := m.inTable(run, t, k, asked && t.Filter != nil, &e)
+			if last = t; err != nil {
+				return nil, err
+			} else if live {
 				m.keep(p.index, e.Value, len(pending)-i)
 			}
 			if met {

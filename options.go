@@ -30,7 +30,7 @@ type Options struct {
 	// default, and from 1 KiB to 1 GiB.
 	MemtableSize int64
 	// TableSize is the bytes at which a table is ended: 8 MiB by default, and
-	// from 1 KiB to 1 GiB.
+	// from 1 KiB to 1 GiB. A table has at least one whole block, of 4 KiB.
 	TableSize int64
 	// CacheSize is the bytes of block cache: 32 MiB by default. Negative turns
 	// off both the cache and reading ahead.
@@ -38,8 +38,8 @@ type Options struct {
 	// CacheEveryBlock lets a block into a full cache the first time it is read.
 	// By default it must be wanted twice, so that a scan evicts little.
 	CacheEveryBlock bool
-	// MaxOpenFiles bounds the store's file descriptors; a value under 8 acts as
-	// 8. The default is a quarter of the process's limit, and at most 4096.
+	// MaxOpenFiles bounds the store's file descriptors; a value under 12 acts as
+	// 12. The default is a quarter of the process's limit, and at most 4096.
 	MaxOpenFiles int
 	// Compression is for new tables. The default is S2.
 	Compression Compression
@@ -90,7 +90,7 @@ const (
 	minSize, maxSize = 1 << 10, 1 << 30
 	// otherFiles is the descriptors not spent on reading tables: the lock, the
 	// log, the manifest or directory, and the outputs of work in progress.
-	otherFiles = 7
+	otherFiles = 11
 )
 
 // withDefaults returns a checked copy of o with no zero field left to interpret.

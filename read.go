@@ -76,7 +76,7 @@ func (l *lookup) find(key []byte, e *kv.Entry) (live bool, err error) {
 	for i := range l.view.Runs {
 		run := &l.view.Runs[i]
 		if t := l.candidate(run, &k); t != nil {
-			if met, live, err := l.inTable(run, t, &k, e); met || err != nil {
+			if met, live, err := l.inTable(run, t, &k, t.Filter != nil, e); met || err != nil {
 				return live, err
 			}
 		}
@@ -94,8 +94,8 @@ func (l *lookup) prepare(key []byte) sought {
 
 func (l *lookup) inBuffers(k *sought, e *kv.Entry) (outcome Outcome) {
 	for _, buffer := range l.view.Buffers {
-		var met bool
-		if *e, met = buffer.Points.Get(k.key, k.hash, l.asOf); met {
+		if found, met := buffer.Points.Get(k.key, k.hash, l.asOf); met {
+			*e = found
 			outcome = l.judge(k, e)
 			l.trace.add(Step{Memtable: true, Outcome: outcome})
 			return outcome
@@ -127,7 +127,7 @@ func (l *lookup) candidate(run *tree.Run, k *sought) *tree.Table {
 }
 
 // inTable reads the block where a key would be, and reports whether it met a version.
-func (l *lookup) inTable(run *tree.Run, t *tree.Table, k *sought, e *kv.Entry) (met, live bool, err error) {
+func (l *lookup) inTable(run *tree.Run, t *tree.Table, k *sought, filterSaidMaybe bool, e *kv.Entry) (met, live bool, err error) {
 	if l.reader == nil {
 		l.reader = tableReaders.Get().(*tableReader)
 	}
@@ -143,14 +143,16 @@ func (l *lookup) inTable(run *tree.Run, t *tree.Table, k *sought, e *kv.Entry) (
 		*e, met, outcome = *found, true, l.judge(k, found)
 	case r.Err() != nil:
 		return false, false, r.Err()
-	case t.Filter != nil && (l.asOf >= t.MaxSeq || r.Find(k.key, kv.MaxSeq) == nil):
+	case filterSaidMaybe && (l.asOf >= t.MaxSeq || r.Find(k.key, kv.MaxSeq) == nil):
 		outcome = OutcomeFalsePositive
 		l.counts.FalsePositives++
 	}
-	l.trace.add(Step{
-		Level: run.Level, Table: t.Name, Outcome: outcome, CacheHits: int(r.reads.CacheHits - before.CacheHits),
-		BlockReads: int(r.reads.Blocks - before.Blocks), BytesRead: r.reads.Bytes - before.Bytes,
-	})
+	if l.trace != nil {
+		l.trace.add(Step{
+			Level: run.Level, Table: t.Name, Outcome: outcome, CacheHits: int(r.reads.CacheHits - before.CacheHits),
+			BlockReads: int(r.reads.Blocks - before.Blocks), BytesRead: r.reads.Bytes - before.Bytes,
+		})
+	}
 	return met, outcome == OutcomeFound, nil
 }
 

@@ -9,6 +9,8 @@ package sstable
 import (
 	"bytes"
 	"encoding/binary"
+	"math/bits"
+	"sort"
 
 	"github.com/winnowdb/winnow/internal/format"
 	"github.com/winnowdb/winnow/internal/keys"
@@ -77,19 +79,26 @@ func (x *index) memory() int64      { return int64(len(x.limits)) + (8+4+8)*int6
 // search returns the first block that may hold key or a later one, or blocks().
 func (x *index) search(key []byte) int {
 	head := keys.HeadAfter(x.prefix, key)
-	low, high := 0, len(x.heads)
-	for low < high {
-		mid := int(uint(low+high) / 2)
-		if h := x.heads[mid]; h < head || h == head && bytes.Compare(x.limit(mid), key) < 0 {
-			low = mid + 1
-		} else {
-			high = mid
-		}
+	// First among the heads, with arithmetic in place of a branch that the
+	// processor would guess wrong half the time.
+	low := 0
+	for n := len(x.heads); n > 1; n -= n / 2 {
+		_, less := bits.Sub64(x.heads[low+n/2-1], head, 0)
+		low += n / 2 & -int(less)
 	}
-	return low
+	if low == len(x.heads) || !x.endsBefore(low, head, key) {
+		return low
+	}
+	return low + 1 + sort.Search(len(x.heads)-low-1, func(i int) bool { return !x.endsBefore(low+1+i, head, key) })
 }
 
 // holds reports whether search would return block i for key.
 func (x *index) holds(i int, key []byte) bool {
-	return bytes.Compare(key, x.limit(i)) <= 0 && (i == 0 || bytes.Compare(x.limit(i-1), key) < 0)
+	head := keys.HeadAfter(x.prefix, key)
+	return !x.endsBefore(i, head, key) && (i == 0 || x.endsBefore(i-1, head, key))
+}
+
+// endsBefore reports whether block i's limit is before key, whose head is given.
+func (x *index) endsBefore(i int, head uint64, key []byte) bool {
+	return x.heads[i] < head || x.heads[i] == head && bytes.Compare(x.limit(i), key) < 0
 }

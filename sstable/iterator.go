@@ -38,7 +38,7 @@ func (it *Iterator) Reset(r *Reader, opts IteratorOptions) {
 func (it *Iterator) Find(key []byte, asOf kv.Seq) *kv.Entry {
 	index := &it.blocks.reader.index
 	block := it.block
-	if block < 0 || !index.holds(block, key) {
+	if !it.AtBlockOf(key) {
 		block = index.search(key)
 	}
 	for ; it.enter(block); block++ {
@@ -54,6 +54,11 @@ func (it *Iterator) Find(key []byte, asOf kv.Seq) *kv.Entry {
 		}
 	}
 	return nil
+}
+
+// AtBlockOf reports whether the iterator is in the block where Find would start for key.
+func (it *Iterator) AtBlockOf(key []byte) bool {
+	return it.block >= 0 && it.blocks.reader.index.holds(it.block, key)
 }
 
 // SeekGE implements [kv.Iterator].

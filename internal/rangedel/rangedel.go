@@ -14,6 +14,7 @@ import (
 	"cmp"
 	"slices"
 	"sort"
+	"sync/atomic"
 
 	"github.com/winnowdb/winnow/internal/keys"
 	"github.com/winnowdb/winnow/kv"
@@ -29,6 +30,10 @@ type Span struct {
 type Set struct {
 	tombstones []kv.Entry // oldest first
 	nodes      [][]Span   // each sorted and disjoint
+
+	// A set that is asked often enough to pay for it is flattened into one node.
+	finds atomic.Int64
+	flat  atomic.Pointer[[]Span]
 }
 
 // New returns the set of the given tombstones, which may come in any order.
@@ -50,7 +55,7 @@ func ByAge(tombstones []kv.Entry) []kv.Entry {
 func (s *Set) With(t kv.Entry) *Set {
 	var next Set
 	if s != nil {
-		next = *s
+		next.tombstones, next.nodes = s.tombstones, s.nodes
 	}
 	i := len(next.nodes) + 1
 	node := []Span{{t.Range(), t.Seq}}
@@ -80,26 +85,48 @@ func (s *Set) count(asOf kv.Seq) int {
 // Find returns the sequence number of the newest tombstone over key, or zero,
 // with a range around key all through which that answer holds.
 func (s *Set) Find(key []byte, asOf kv.Seq) Span {
-	var around kv.Range
 	if s == nil {
 		return Span{}
 	}
-	for i := s.count(asOf); i > 0; i -= i & -i {
-		node := s.nodes[i-1]
-		at := sort.Search(len(node), func(j int) bool { return keys.Before(key, node[j].End) })
-		var hole kv.Range
-		if at < len(node) {
-			if bytes.Compare(node[at].Start, key) <= 0 {
-				return Span{keys.Intersect(around, node[at].Range), node[at].Seq}
-			}
-			hole.End = node[at].Start
+	visible := s.count(asOf)
+	if visible == len(s.nodes) {
+		if flat := s.flat.Load(); flat != nil {
+			return find(*flat, key)
+		} else if s.finds.Add(1) == int64(visible) {
+			s.flatten()
 		}
-		if at > 0 {
-			hole.Start = node[at-1].End
-		}
-		around = keys.Intersect(around, hole)
 	}
-	return Span{Range: around}
+	var span Span
+	for i := visible; i > 0 && span.Seq == 0; i -= i & -i {
+		span = span.Over(find(s.nodes[i-1], key))
+	}
+	return span
+}
+
+// Over combines the answer that newer tombstones gave, which found none, with that of older ones.
+func (s Span) Over(older Span) Span { return Span{keys.Intersect(s.Range, older.Range), older.Seq} }
+
+// find returns the span of a node that holds key, or the hole that does.
+func find(node []Span, key []byte) (hole Span) {
+	at := sort.Search(len(node), func(i int) bool { return keys.Before(key, node[i].End) })
+	if at < len(node) {
+		if bytes.Compare(node[at].Start, key) <= 0 {
+			return node[at]
+		}
+		hole.End = node[at].Start
+	}
+	if at > 0 {
+		hole.Start = node[at-1].End
+	}
+	return hole
+}
+
+func (s *Set) flatten() {
+	var flat []Span
+	for i := len(s.nodes); i > 0; i -= i & -i {
+		flat = overlay(flat, s.nodes[i-1])
+	}
+	s.flat.Store(&flat)
 }
 
 // Covers reports whether, as of asOf, every key of r is under a tombstone newer than seq.

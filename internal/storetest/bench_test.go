@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -56,22 +57,23 @@ func BenchmarkMultiGet(b *testing.B) {
 					groups[g] = append(groups[g], benchKey(2*at))
 				}
 			}
-			name := fmt.Sprintf("cache=%dMiB/%s", max(cacheSize>>20, 32), spread)
-			b.Run(name+"/Gets", func(b *testing.B) {
-				for g := 0; b.Loop(); g++ {
-					for _, k := range groups[g%len(groups)] {
+			b.Run(fmt.Sprintf("cache=%dMiB/%s", max(cacheSize>>20, 32), spread), func(b *testing.B) {
+				var singly, together time.Duration
+				for b.Loop() { // in turns, so that noise falls on both alike
+					start := time.Now()
+					for _, k := range groups[rng.IntN(len(groups))] {
 						if _, err := db.Get(k); err != nil {
 							b.Fatal(err)
 						}
 					}
-				}
-			})
-			b.Run(name+"/MultiGet", func(b *testing.B) {
-				for g := 0; b.Loop(); g++ {
-					if values, err := db.MultiGet(groups[g%len(groups)]); err != nil || values[99] == nil {
+					middle := time.Now()
+					if values, err := db.MultiGet(groups[rng.IntN(len(groups))]); err != nil || values[99] == nil {
 						b.Fatal(err)
 					}
+					singly, together = singly+middle.Sub(start), together+time.Since(middle)
 				}
+				b.ReportMetric(float64(together)/float64(b.N), "ns/op")
+				b.ReportMetric(float64(singly)/float64(together), "x-faster-than-Gets")
 			})
 		}
 	}

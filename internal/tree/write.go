@@ -71,6 +71,9 @@ func (f *Files) WriteRun(ctx context.Context, contents Contents, shape Shape) ([
 	if err := w.finishTable(nil); err != nil {
 		return nil, err
 	}
+	if err := w.awaitSealed(); err != nil {
+		return nil, err
+	}
 	tables := w.tables
 	w.tables = nil
 	return tables, nil
@@ -86,6 +89,15 @@ type runWriter struct {
 	num   uint64
 	file  vfs.File
 	table *sstable.Writer
+
+	// The table before it, whose filter is built and whose file is synced while
+	// this one is written. Nil if there is none.
+	sealing chan sealed
+}
+
+type sealed struct {
+	table *Table
+	err   error
 }
 
 func (w *runWriter) add(e *kv.Entry) error {
@@ -132,28 +144,45 @@ func (w *runWriter) finishTable(end []byte) error {
 	if w.table == nil {
 		return nil
 	}
-	file := w.file
-	w.file = nil
-	if err := syncAndClose(file, w.table.Finish()); err != nil {
+	if err := w.awaitSealed(); err != nil {
 		return err
 	}
-	t, err := w.files.open(w.num, 0)
-	if err != nil {
-		return err
-	}
-	w.tables, w.table = append(w.tables, t), nil
+	files, num, file, table, done := w.files, w.num, w.file, w.table, make(chan sealed, 1)
+	w.table, w.sealing = nil, done
+	go func() { done <- files.seal(num, file, table) }()
 	return nil
+}
+
+func (w *runWriter) awaitSealed() error {
+	if w.sealing == nil {
+		return nil
+	}
+	s := <-w.sealing
+	if w.sealing = nil; s.err == nil {
+		w.tables = append(w.tables, s.table)
+	}
+	return s.err
 }
 
 // discard removes whatever has not been handed to the caller.
 func (w *runWriter) discard() {
-	if w.file != nil {
-		_ = w.file.Close()
-	}
+	_ = w.awaitSealed() // a table that failed has removed itself
 	if w.table != nil {
+		_ = w.file.Close()
 		_ = w.files.Dir.FS.Remove(w.files.Dir.Join(manifest.TableName(w.num)))
 	}
 	w.files.Remove(w.tables)
+}
+
+// seal finishes a table's file and opens it for reading, or removes it.
+func (f *Files) seal(num uint64, file vfs.File, table *sstable.Writer) (s sealed) {
+	if s.err = syncAndClose(file, table.Finish()); s.err == nil {
+		s.table, s.err = f.open(num, 0)
+	}
+	if s.err != nil {
+		_ = f.Dir.FS.Remove(f.Dir.Join(manifest.TableName(num)))
+	}
+	return s
 }
 
 // syncAndClose finishes a file whose writing ended with err.

@@ -5,7 +5,6 @@ package view
 import (
 	"sync/atomic"
 
-	"github.com/winnowdb/winnow/internal/keys"
 	"github.com/winnowdb/winnow/internal/rangedel"
 	"github.com/winnowdb/winnow/internal/tree"
 	"github.com/winnowdb/winnow/kv"
@@ -61,15 +60,13 @@ func (v *View) HasDeletions() bool {
 
 // Deletion is [rangedel.Set.Find] over all the view's range tombstones.
 func (v *View) Deletion(key []byte, asOf kv.Seq) rangedel.Span {
-	var around kv.Range
+	var span rangedel.Span
 	for _, b := range v.Buffers {
-		span := b.deletions.Load().Find(key, asOf)
-		if around = keys.Intersect(around, span.Range); span.Seq != 0 {
-			return rangedel.Span{Range: around, Seq: span.Seq}
+		if span = span.Over(b.deletions.Load().Find(key, asOf)); span.Seq != 0 {
+			return span
 		}
 	}
-	span := v.Deletions.Find(key, asOf)
-	return rangedel.Span{Range: keys.Intersect(around, span.Range), Seq: span.Seq}
+	return span.Over(v.Deletions.Find(key, asOf))
 }
 
 // bufferedSince reports whether every write after seq is in the view's buffers.
