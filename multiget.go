@@ -3,6 +3,7 @@ package winnow
 import (
 	"bytes"
 	"cmp"
+	"runtime"
 	"slices"
 
 	"github.com/winnowdb/winnow/internal/keys"
@@ -95,9 +96,7 @@ func (m *multiLookup) searchRun(run *tree.Run, pending []place) ([]place, error)
 		} else {
 			if len(probed) == 0 {
 				probed, group = buf[:min(group, len(pending)-i)], min(2*group, maxProbed)
-				for j := range probed {
-					probed[j] = m.candidate(run, &m.sought[pending[i+j].index])
-				}
+				m.probe(run, pending[i:], probed)
 			}
 			t, probed, asked = probed[0], probed[1:], true
 		}
@@ -115,6 +114,30 @@ func (m *multiLookup) searchRun(run *tree.Run, pending []place) ([]place, error)
 		undecided = append(undecided, p)
 	}
 	return undecided, nil
+}
+
+// probe fills tables with the candidate of each next key. It also touches the
+// cached blocks that they will need, so that the processor fetches them together.
+func (m *multiLookup) probe(run *tree.Run, next []place, tables []*tree.Table) {
+	for i := range tables {
+		tables[i] = m.candidate(run, &m.sought[next[i].index])
+	}
+	if len(tables) == minProbed {
+		return
+	}
+	var blocks [maxProbed][]byte
+	for i, t := range tables {
+		if t != nil {
+			blocks[i] = t.Cached(m.sought[next[i].index].key)
+		}
+	}
+	var sum byte
+	for _, block := range blocks {
+		if len(block) > 0 {
+			sum += block[0] + block[len(block)-1]
+		}
+	}
+	runtime.KeepAlive(sum)
 }
 
 // keep copies out the value of the i-th key, of which up to more may follow.

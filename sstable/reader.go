@@ -168,6 +168,10 @@ func (r *Reader) MayContainRange(keys kv.Range) (may, asked bool) {
 	return true, false
 }
 
+// BlockOf returns the number, as a [Cache] knows it, of the first data block that
+// may hold key. It is [Reader.Blocks] if none may.
+func (r *Reader) BlockOf(key []byte) int { return r.index.search(key) }
+
 // SizeOf estimates from the index how many of the file's bytes hold keys in the range.
 func (r *Reader) SizeOf(keys kv.Range) int64 {
 	last := r.index.blocks()

@@ -47,6 +47,14 @@ func (t *Table) ReadOptions(reads *sstable.Reads) sstable.IteratorOptions {
 	return sstable.IteratorOptions{Cache: t.blocks, ReadAhead: true, Reads: reads}
 }
 
+// Cached returns the block that would be read for key, if the cache has it.
+func (t *Table) Cached(key []byte) []byte {
+	if block := t.Reader.BlockOf(key); t.blocks != nil && block < t.Reader.Blocks() {
+		return t.blocks.Get(block)
+	}
+	return nil
+}
+
 // Files opens, writes and removes the tables in a directory.
 type Files struct {
 	Dir     manifest.Dir
