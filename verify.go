@@ -22,7 +22,7 @@ func (db *DB) Verify(ctx context.Context) error {
 		return err
 	}
 	defer v.Release()
-	if err = db.verifyManifestAndLogs(); err == nil {
+	if err = db.verifyManifestAndLogs(ctx); err == nil {
 		err = v.Verify(ctx)
 	}
 	if ctx.Err() != nil {
@@ -31,8 +31,10 @@ func (db *DB) Verify(ctx context.Context) error {
 	return wrap("verify", err)
 }
 
-func (db *DB) verifyManifestAndLogs() error {
-	db.writer.Lock()
+func (db *DB) verifyManifestAndLogs(ctx context.Context) error {
+	if err := db.writer.lockContext(ctx); err != nil {
+		return err
+	}
 	defer db.writer.Unlock()
 	db.manifest.Lock()
 	defer db.manifest.Unlock()
