@@ -118,7 +118,12 @@ func checkSizes(e *kv.Entry) error {
 
 func (db *DB) now() int64 { return unixNano(db.opts.Clock()) }
 
-func unixNano(t time.Time) int64 { return int64(t.Sub(time.Unix(0, 0))) }
+func unixNano(t time.Time) int64 {
+	if seconds := t.Unix(); seconds > 0 && seconds < math.MaxInt64/int64(time.Second) {
+		return t.UnixNano()
+	}
+	return int64(t.Sub(time.Unix(0, 0))) // slower, but it saturates
+}
 
 func after(now int64, ttl time.Duration) int64 {
 	if now > math.MaxInt64-int64(ttl) {

@@ -26,7 +26,7 @@ func Prefix(p []byte) Range { return Range{Start: bytes.Clone(p), End: keys.Pref
 type Iterator struct {
 	db      *DB
 	view    *view.View // nil once closed
-	cursor  view.Cursor
+	cursor  *view.Cursor
 	entry   *kv.Entry
 	heading heading
 	err     error
@@ -52,7 +52,7 @@ func (db *DB) newIterator(r Range, snapshot *Snapshot, own *memtable.Table) *Ite
 	it := &Iterator{db: db}
 	var asOf kv.Seq
 	if it.view, asOf, it.err = db.holdAt(snapshot); it.err == nil {
-		it.cursor.Open(it.view, view.Scan{Bounds: keys.Clone(kv.Range(r)), AsOf: asOf, Now: db.now(), Own: own, Gaps: &db.gaps})
+		it.cursor = it.view.NewCursor(view.Scan{Bounds: keys.Clone(kv.Range(r)), AsOf: asOf, Now: db.now(), Own: own, Gaps: &db.gaps})
 	}
 	return it
 }
@@ -160,7 +160,7 @@ func (it *Iterator) Close() error {
 		it.report()
 		it.cursor.Close()
 		it.view.Release()
-		it.view, it.entry = nil, nil
+		it.view, it.cursor, it.entry = nil, nil, nil
 	}
 	return it.err
 }

@@ -110,7 +110,7 @@ func (l *lookup) inBuffers(k *sought, e *kv.Entry) (outcome Outcome) {
 func (l *lookup) candidate(run *tree.Run, k *sought) *tree.Table {
 	t := run.Find(k.key)
 	switch {
-	case t == nil:
+	case t == nil || t.MinSeq > l.asOf:
 		l.trace.add(Step{Level: run.Level, Outcome: OutcomeOutOfRange})
 		return nil
 	case t.MaxSeq < k.deletedAt:

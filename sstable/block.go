@@ -29,6 +29,12 @@ type blockBuilder struct {
 	count    int
 }
 
+// hasRoom reports whether e is sure to fit. An empty block takes anything.
+func (b *blockBuilder) hasRoom(e *kv.Entry) bool {
+	const maxOverhead = 2 + 2 + 3 + binary.MaxVarintLen64 + 8 + 2 + 2 // the fields above, a restart point, their number
+	return b.count == 0 || len(b.data)+len(b.restarts)+len(e.Key)+len(e.Value)+maxOverhead <= blockSize
+}
+
 // add appends an entry whose key shares its first bytes with the previous one.
 func (b *blockBuilder) add(e *kv.Entry, shared int) {
 	if b.count%restartInterval == 0 {

@@ -30,7 +30,8 @@ import (
 const (
 	frameHeaderSize = 9
 	footerSize      = 8*(int(numSections)-1) + 8 + format.StampSize
-	// A data block ends with the entry that takes it past blockSize.
+	// A data block is within blockSize, unless it is one larger entry. A few
+	// bytes over, and the allocator would round a cached block up by a sixth.
 	blockSize    = 4 << 10
 	maxBlockSize = 2*blockSize + kv.MaxKeySize + kv.MaxValueSize
 	// maxFrameSize keeps every length within an int on 32-bit machines.

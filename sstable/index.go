@@ -3,7 +3,7 @@ package sstable
 // The index has, for each data block, the length of its frame (uvarint) and its
 // limit (uvarint length, bytes): a key at or after the block's last, and before
 // the next block's first unless the two blocks share a key. For a frame over
-// swollenFrameSize it is the last key itself, so the index shows which keys have
+// largeFrameSize it is the last key itself, so the index shows which keys have
 // large values.
 
 import (
@@ -17,13 +17,13 @@ import (
 	"github.com/winnowdb/winnow/kv"
 )
 
-const swollenFrameSize = 2 * blockSize
+const largeFrameSize = 2 * blockSize
 
 // appendIndexEntry records a block that ends with the key last, where next is
 // the following key. The limit is as short as it can be, since indexes stay in memory.
 func appendIndexEntry(dst []byte, frameSize int, last, next []byte) []byte {
 	dst = binary.AppendUvarint(dst, uint64(frameSize))
-	if n := keys.SharedPrefix(last, next) + 1; n < len(last) && n < len(next) && frameSize <= swollenFrameSize {
+	if n := keys.SharedPrefix(last, next) + 1; n < len(last) && n < len(next) && frameSize <= largeFrameSize {
 		return format.AppendBytes(dst, next[:n])
 	}
 	return format.AppendBytes(dst, last)

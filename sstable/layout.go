@@ -10,7 +10,7 @@ type Part struct {
 	Offset, Size int64
 	// Limit is, for a data block, its index key: no key in the block is after it.
 	Limit []byte
-	// LimitIsKey marks a block that one large entry has swollen. Limit is its key.
+	// LimitIsKey marks a block that is one large entry. Limit is its key.
 	LimitIsKey bool
 }
 
@@ -20,7 +20,7 @@ func (r *Reader) Layout() []Part {
 	blocks, sections := r.index.offsets, r.footer.offsets
 	for i := range r.index.blocks() {
 		size := blocks[i+1] - blocks[i]
-		parts = append(parts, Part{dataSection.String(), blocks[i], size, r.index.limit(i), size > swollenFrameSize})
+		parts = append(parts, Part{dataSection.String(), blocks[i], size, r.index.limit(i), size > largeFrameSize})
 	}
 	for s := filterSection; s < numSections; s++ {
 		if size := sections[s+1] - sections[s]; size > 0 {

@@ -66,7 +66,7 @@ func TestSalvageOfASoundTableIsWhole(t *testing.T) {
 }
 
 func TestSalvageAccountsForEveryKeyWhicheverPartsAreLost(t *testing.T) {
-	w := newWreck(t, 64, make([]byte, 250))
+	w := newWreck(t, 64, make([]byte, 240))
 	for lost := range 1 << len(w.parts) {
 		data, blocksLeft := bytes.Clone(w.data), 0
 		for i, part := range w.parts {
@@ -91,7 +91,7 @@ func TestSalvageAccountsForEveryKeyWhicheverPartsAreLost(t *testing.T) {
 }
 
 func TestSalvageReportsOnlyTheKeysBetweenSoundBlocks(t *testing.T) {
-	w := newWreck(t, 64, make([]byte, 250))
+	w := newWreck(t, 64, make([]byte, 240))
 	second := w.parts[2] // entries 16 to 31
 	w.data[second.Offset+100]++
 	remains, _ := salvageAll(t, bytes.NewReader(w.data), len(w.data))

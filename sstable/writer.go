@@ -95,7 +95,7 @@ func (w *Writer) addPoint(e *kv.Entry) {
 		w.err = fmt.Errorf("winnow: key %.80q is out of order, after %.80q", e.Key, w.lastKey)
 		return
 	}
-	if len(w.block.data) >= blockSize {
+	if !w.block.hasRoom(e) {
 		w.finishBlock(e.Key)
 	}
 	if order != 0 || w.props.Entries == 0 {

@@ -128,7 +128,7 @@ func (r *Reader) header(offset int64) (h recordHeader, ok bool, err error) {
 		return h, false, nil
 	}
 	h.length, h.checksum = int64(binary.LittleEndian.Uint32(b[4:])), binary.LittleEndian.Uint32(b[12:])
-	if unsynced := binary.LittleEndian.Uint32(b[8:]); unsynced != farBehind {
+	if unsynced := binary.LittleEndian.Uint32(b[8:]); unsynced != noClaim {
 		h.synced = offset - int64(unsynced)
 	}
 	return h, h.length <= maxPayloadSize, nil

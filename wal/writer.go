@@ -30,8 +30,8 @@ const (
 	fileHeaderSize   = format.StampSize + 8
 	recordHeaderSize = 16
 	maxPayloadSize   = 1 << 30
-	// farBehind is the unsynced field of a record too far from the last sync to say.
-	farBehind = math.MaxUint32
+	// noClaim is the unsynced field of a record that does not say, as when it is too far.
+	noClaim = math.MaxUint32
 	// A payload up to this size is copied behind its header to save a system call.
 	maxCopiedSize = 1 << 20
 )
@@ -72,12 +72,11 @@ func (w *Writer) Append(payload []byte) error {
 	}
 	buf := append(w.buf[:0], 0, 0, 0, 0)
 	buf = binary.LittleEndian.AppendUint32(buf, uint32(len(payload)))
-	buf = binary.LittleEndian.AppendUint32(buf, uint32(min(w.size-w.synced, farBehind)))
+	buf = binary.LittleEndian.AppendUint32(buf, uint32(min(w.size-w.synced, noClaim)))
 	buf = binary.LittleEndian.AppendUint32(buf, format.Checksum(0, payload))
 	binary.LittleEndian.PutUint32(buf, headerChecksum(buf, w.salt, w.size))
 	if [recordHeaderSize]byte(buf) == [recordHeaderSize]byte{} {
-		// Readers take zeros for a hole. Claiming one byte less as synced is harmless.
-		buf[8] = 1
+		binary.LittleEndian.PutUint32(buf[8:], noClaim) // readers take zeros for a hole
 		binary.LittleEndian.PutUint32(buf, headerChecksum(buf, w.salt, w.size))
 	}
 	if len(payload) <= maxCopiedSize {

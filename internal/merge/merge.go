@@ -31,7 +31,15 @@ type position struct {
 
 // New returns an iterator over sources.
 func New(sources []Source) *Iterator {
-	return &Iterator{sources: sources, heap: make([]position, 0, len(sources))}
+	m := new(Iterator)
+	m.Reset(sources)
+	return m
+}
+
+// Reset makes m an iterator over other sources, keeping its memory.
+func (m *Iterator) Reset(sources []Source) {
+	clear(m.heap[:cap(m.heap)])
+	*m = Iterator{sources: sources, heap: m.heap[:0]}
 }
 
 // SeekGE implements [kv.Iterator].

@@ -36,7 +36,7 @@ func TestSeekDoesNotCrawlOverTombstones(t *testing.T) {
 		},
 	} {
 		db := open(t, winnow.Options{CacheSize: -1, NoSync: true})
-		load(t, db, n, 600)
+		load(t, db, n, 500)
 		require.NoError(t, db.Compact(t.Context(), winnow.Range{}))
 		snap, err := db.Snapshot() // keeps compaction from coming to the rescue
 		require.NoError(t, err)

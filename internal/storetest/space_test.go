@@ -45,7 +45,7 @@ func levelsInUse(db *winnow.DB) (n int) {
 }
 
 func TestDeletedKeyStaysDeletedAfterTreeShrinks(t *testing.T) {
-	const n = 10_000
+	const n = 20_000
 	fs := vfs.NewMem()
 	db := open(t, winnow.Options{FS: fs, MemtableSize: 2 << 10, TableSize: 4 << 10, NoSync: true})
 	load(t, db, n, 50)

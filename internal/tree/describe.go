@@ -111,7 +111,7 @@ func (t *Table) estimateCovered(older []Run) {
 	}
 }
 
-// findOutliers returns the blocks that end in a value far above the table's
+// findOutliers returns the blocks that hold a value far above the table's
 // average. Deleting one frees much more than a count of tombstones would suggest.
 func findOutliers(r *sstable.Reader, size int64) (outliers []sstable.Part) {
 	average := size / max(r.Properties().Entries, 1)

@@ -24,7 +24,7 @@ type Table struct {
 	Name           string
 	Reader         *sstable.Reader
 	Filter         filter.Filter // nil if it has none
-	MaxSeq         kv.Seq
+	MinSeq, MaxSeq kv.Seq
 	FilterStats    filter.Stats
 	FilterBytes    int64 // of both filters
 
@@ -87,7 +87,7 @@ func (f *Files) open(num uint64, seq kv.Seq) (_ *Table, err error) {
 		return nil, err
 	}
 	props := t.Reader.Properties()
-	t.ID, t.Bounds, t.MaxSeq = t.Reader.ID(), props.Bounds, props.MaxSeq
+	t.ID, t.Bounds, t.MinSeq, t.MaxSeq = t.Reader.ID(), props.Bounds, props.MinSeq, props.MaxSeq
 	t.outliers = findOutliers(t.Reader, t.Size)
 	if t.Filter = t.Reader.Filter(); t.Filter != nil {
 		t.FilterStats = t.Filter.Stats()

@@ -2,6 +2,7 @@ package view
 
 import (
 	"bytes"
+	"sync"
 
 	"github.com/winnowdb/winnow/internal/keys"
 	"github.com/winnowdb/winnow/internal/merge"
@@ -30,9 +31,10 @@ type Cursor struct {
 	Scan
 	Counts tree.Counts
 
-	view   *View
-	runs   []*tree.RunIterator
-	merged *merge.Iterator
+	view    *View
+	runs    []*tree.RunIterator
+	sources []merge.Source
+	merged  merge.Iterator
 
 	hasDeletions bool
 	deletion     rangedel.Span // the last answer about range tombstones, and where it holds
@@ -43,34 +45,44 @@ type Cursor struct {
 	ahead   *kv.Entry // going backward, where merged is
 }
 
-// Open points a zero Cursor at a view, which the caller holds until after Close.
-func (c *Cursor) Open(v *View, scan Scan) {
+var cursors = sync.Pool{New: func() any { return new(Cursor) }}
+
+// NewCursor returns a cursor on the view, which the caller holds until after Close.
+func (v *View) NewCursor(scan Scan) *Cursor {
+	c := cursors.Get().(*Cursor)
 	c.Scan, c.view, c.hasDeletions = scan, v, v.HasDeletions()
 	c.deletion.End = []byte{}
-	sources := make([]merge.Source, 0, 1+len(v.Buffers)+len(v.Runs))
+	add := func(it kv.Iterator, maxSeq kv.Seq) {
+		c.sources = append(c.sources, merge.Source{Iterator: it, MaxSeq: maxSeq})
+	}
 	if c.Own != nil {
-		sources = append(sources, merge.Source{Iterator: c.Own.NewIterator(Uncommitted + kv.Seq(c.Own.Len())), MaxSeq: kv.MaxSeq})
+		add(c.Own.NewIterator(Uncommitted+kv.Seq(c.Own.Len())), kv.MaxSeq)
 	}
 	for _, b := range v.Buffers {
 		if b.After < c.AsOf && b.Points.Len() > 0 {
-			sources = append(sources, merge.Source{Iterator: b.Points.NewIterator(c.AsOf), MaxSeq: c.AsOf})
+			add(b.Points.NewIterator(c.AsOf), c.AsOf)
 		}
 	}
 	for i := range v.Runs {
 		if it := v.Runs[i].NewIterator(c.Bounds, &c.Counts); it != nil {
 			c.runs = append(c.runs, it)
-			sources = append(sources, merge.Source{Iterator: it, MaxSeq: v.Runs[i].MaxSeq})
+			add(it, v.Runs[i].MaxSeq)
 		}
 	}
-	c.merged = merge.New(sources)
+	c.merged.Reset(c.sources)
+	return c
 }
 
-// Close releases the cursor's buffers.
+// Close gives the cursor's memory to the next one.
 func (c *Cursor) Close() {
 	for _, it := range c.runs {
 		it.Release()
 	}
-	*c = Cursor{}
+	clear(c.runs)
+	clear(c.sources)
+	c.merged.Reset(nil)
+	*c = Cursor{runs: c.runs[:0], sources: c.sources[:0], merged: c.merged, saved: kv.Entry{Key: c.saved.Key}}
+	cursors.Put(c)
 }
 
 // SeekGE implements [kv.Iterator].
