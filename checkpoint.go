@@ -125,7 +125,7 @@ func makeEmpty(dir manifest.Dir) error {
 	}
 	names, err := dir.FS.List(dir.Path)
 	if len(names) > 0 {
-		return fmt.Errorf("%s is not empty; choose a new directory: %w", dir.Path, fs.ErrExist)
+		return fmt.Errorf("%w: %s is not empty; choose a new directory", fs.ErrExist, dir.Path)
 	}
 	return err
 }

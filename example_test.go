@@ -181,6 +181,21 @@ func ExampleDB_Checkpoint() {
 	// Output: before
 }
 
+func ExampleRepair() {
+	fs := vfs.NewMem()
+	db := openWith(winnow.Options{FS: fs}, "barley", "oats")
+	check(db.Flush())
+	lost := db.Tables()[0].Name
+	check(db.Put([]byte("wheat"), nil))
+	check(db.Close())
+	check(fs.Remove("store/" + lost))
+
+	report, err := winnow.Repair(context.Background(), "store", "saved", &winnow.Options{FS: fs})
+	check(err)
+	fmt.Printf("saved %d key; suspect: %q\n", report.Keys, report.Suspect)
+	// Output: saved 1 key; suspect: [{"barley" "oats\x00"}]
+}
+
 func ExampleDB_Ingest() {
 	db := openWith(winnow.Options{})
 	check(db.Ingest(func(yield func(key, value []byte) bool) {

@@ -46,9 +46,13 @@ func (db *DB) open(path string) (err error) {
 		return err
 	}
 
-	// The last process may have died before its manifest was durable, and the
-	// sweep must not remove files that the manifest before it needs.
-	if err := dir.FS.SyncDir(dir.Path); err != nil {
+	// The last process may have died, or failed to sync, before its manifest was
+	// durable, and the sweep must not remove files that the one before it needs.
+	// A full disk, where the sweep may be what makes room, only gets a sync.
+	if err = dir.Save(m); vfs.IsDiskFull(err) {
+		err = dir.FS.SyncDir(dir.Path)
+	}
+	if err != nil {
 		return err
 	}
 	next, err := dir.Sweep(m)
