@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 )
@@ -39,6 +40,20 @@ func (c *client) update(slot int) error {
 
 func (c *client) get(slot int) error {
 	c.key = c.data.key(c.key, slot)
+	return c.lookUp(slot)
+}
+
+// getUnheardOf looks up a key in an empty slot that no one has asked for before.
+// With one key to a slot, the fastest engine would come round to the same false
+// positives again, and find their blocks in its cache. Words stay as they are.
+func (c *client) getUnheardOf(slot int) error {
+	if c.key = c.data.key(c.key, slot); c.data.words == nil {
+		binary.BigEndian.PutUint64(c.key[len(c.key)-8:], c.rand.next())
+	}
+	return c.lookUp(slot)
+}
+
+func (c *client) lookUp(slot int) error {
 	got, found, err := c.find(c.got, c.key)
 	switch {
 	case err != nil:

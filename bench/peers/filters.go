@@ -55,11 +55,16 @@ func newSplitBlocks(n int) (ours, theirs set, err error) {
 	bits := a.Stats().Bits
 	b := make(parquetbloom.SplitBlockFilter, bits/8/parquetbloom.BlockSize)
 	var hash parquetbloom.XXH64
-	return set{a.Add, a.MayContain, bits}, set{
-		add:        func(key []byte) { b.Insert(hash.Sum64(key)) },
-		mayContain: func(key []byte) bool { return b.Check(hash.Sum64(key)) },
-		bits:       bits,
-	}, nil
+	// Both sides hash and then call, so both pay for the same closure.
+	return set{
+			add:        func(key []byte) { a.AddHash(filter.Hash(key)) },
+			mayContain: func(key []byte) bool { return a.MayContainHash(filter.Hash(key)) },
+			bits:       bits,
+		}, set{
+			add:        func(key []byte) { b.Insert(hash.Sum64(key)) },
+			mayContain: func(key []byte) bool { return b.Check(hash.Sum64(key)) },
+			bits:       bits,
+		}, nil
 }
 
 // keySet is keys for a filter to hold, and as many that it does not.

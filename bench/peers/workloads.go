@@ -38,7 +38,7 @@ var workloads = map[string]workload{
 }
 
 func getAbsent(d *dataset) operation {
-	return func(c *client) error { return c.get(2*c.rand.below(d.count) + 1) }
+	return func(c *client) error { return c.getUnheardOf(2*c.rand.below(d.count) + 1) }
 }
 
 func getPresent(d *dataset) operation {
