@@ -4,18 +4,14 @@ import (
 	"context"
 	"time"
 
-	"github.com/winnowdb/winnow/compaction"
+	"github.com/winnowdb/winnow/internal/level0"
 )
 
-// Writers can outrun the disk. These limits make them wait instead, so that
-// memory and the cost of reads stay bounded.
+// Writers can outrun the disk. They are made to wait instead, so that memory and
+// the cost of reads stay bounded.
 const (
 	maxBuffers = 3 // the one taking writes, and those waiting to be flushed
-	// From slowLevel0Runs on, writes are delayed more with each run, so that they
-	// settle at the pace of compaction and seldom meet the full stop.
-	slowLevel0Runs = compaction.MaxLevel0Runs + 6
-	stopLevel0Runs = compaction.MaxLevel0Runs + 16
-	minSleep       = 4 * time.Millisecond
+	minSleep   = 4 * time.Millisecond
 )
 
 // delay is time that writers owe, until there is enough to be worth a sleep.
@@ -24,7 +20,7 @@ type delay time.Duration
 // makeRoom readies the newest buffer for a write. The caller holds the writer's lock.
 func (db *DB) makeRoom(size int) error {
 	v := db.view.Load()
-	if over := v.Level0Runs - slowLevel0Runs; over > 0 {
+	if over := v.Level0Runs - level0.Slow; over > 0 {
 		db.writer.delay += delay(int64(size) * int64(over*over)) // in nanoseconds
 		if owed := time.Duration(db.writer.delay); owed >= minSleep {
 			db.writer.delay = 0
@@ -44,7 +40,7 @@ func (db *DB) makeRoom(size int) error {
 // the background work that it waits for is failing, it returns that error.
 func (db *DB) waitForRoom(ctx context.Context) error {
 	buffersFit := func(uint64) bool { return len(db.view.Load().Buffers) < maxBuffers }
-	runsFit := func(uint64) bool { return db.view.Load().Level0Runs < stopLevel0Runs }
+	runsFit := func(uint64) bool { return db.view.Load().Level0Runs < level0.Stop }
 	if buffersFit(0) && runsFit(0) {
 		return nil
 	}

@@ -21,10 +21,11 @@ func Example() {
 			{Level: compaction.LastLevel, Tables: []compaction.Table{table(1, "a", "m"), table(2, "m", "z")}},
 		},
 	}
-	job := planner.Next()
-	for _, run := range job.Inputs {
-		for _, t := range run.Tables {
-			fmt.Printf("merge table %d of level %d into level %d\n", t.ID, run.Level, job.Level)
+	for job := range planner.Jobs() {
+		for _, run := range job.Inputs {
+			for _, t := range run.Tables {
+				fmt.Printf("merge table %d of level %d into level %d\n", t.ID, run.Level, job.Level)
+			}
 		}
 	}
 	// Output:

@@ -4,16 +4,11 @@ import (
 	"iter"
 	"math"
 
+	"github.com/winnowdb/winnow/internal/level0"
 	"github.com/winnowdb/winnow/kv"
 )
 
 const (
-	// MaxLevel0Runs is how many runs level 0 gathers under load before they are
-	// merged. Each merge rewrites the whole level below, so fewer and larger
-	// merges write less; filters keep the runs cheap for point reads meanwhile.
-	MaxLevel0Runs = 12
-	// calmLevel0Runs is how many it may keep when there is time to tidy up.
-	calmLevel0Runs = 3
 	// sizeRatio is how much larger each level is than the one above.
 	sizeRatio = 10
 	// bytesPerSeek is about how much a merge gets through in the time of one seek.
@@ -47,14 +42,6 @@ func (p *Planner) Jobs() iter.Seq[*Job] {
 		_ = offer(p.dropDead()) && offer(p.moveLoneRun()) && offer(p.relieveFullest()) &&
 			p.collectGarbage(offer) && offer(p.settleLevel0()) && offer(p.trimFilters())
 	}
-}
-
-// Next returns the first of [Planner.Jobs], or nil.
-func (p *Planner) Next() *Job {
-	for job := range p.Jobs() {
-		return job
-	}
-	return nil
 }
 
 // Manual returns a job that rewrites the first tables of a level that overlap r,
@@ -127,7 +114,7 @@ func (p *Planner) moveLoneRun() *Job {
 
 // relieveFullest compacts the level that is furthest over its limit.
 func (p *Planner) relieveFullest() *Job {
-	fullest, worst := 0, float64(len(p.Tree.level0()))/MaxLevel0Runs
+	fullest, worst := 0, float64(len(p.Tree.level0()))/level0.Full
 	targets := p.targets()
 	for _, run := range p.Tree.below(0) {
 		fullness := float64(sum(run.Tables).bytes) / float64(max(targets[run.Level], 1))
@@ -156,13 +143,13 @@ func (p *Planner) relieveFullest() *Job {
 // not too small to bother, or when iterators have lost as much time to its runs
 // as the merge will take.
 func (p *Planner) settleLevel0() *Job {
-	level0 := p.Tree.level0()
-	if len(level0) == 0 {
+	runs := len(p.Tree.level0())
+	if runs == 0 {
 		return nil
 	}
 	own, under := p.level0Merge()
 	switch {
-	case p.Calm && (len(level0) > calmLevel0Runs || own.bytes*sizeRatio >= under.bytes || own.keys*sizeRatio >= under.keys):
+	case p.Calm && (runs > level0.Calm || own.bytes*sizeRatio >= under.bytes || own.keys*sizeRatio >= under.keys):
 		return p.mergeLevel0("calm")
 	case p.Level0Seeks*bytesPerSeek >= max(own.bytes+under.bytes, p.MemtableSize):
 		return p.mergeLevel0("seeks")
@@ -172,7 +159,7 @@ func (p *Planner) settleLevel0() *Job {
 
 // level0Merge returns what a merge of level 0 would read there and in the base level.
 func (p *Planner) level0Merge() (own, under amount) {
-	level0 := p.Tree.level0()
-	bounds := level0.bounds()
-	return level0.within(bounds), Tree{{Tables: p.Tree.level(p.baseLevel())}}.within(bounds)
+	runs := p.Tree.level0()
+	bounds := runs.bounds()
+	return runs.within(bounds), Tree{{Tables: p.Tree.level(p.baseLevel())}}.within(bounds)
 }

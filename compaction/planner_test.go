@@ -11,6 +11,7 @@ import (
 
 	"github.com/winnowdb/winnow/internal/formattest/kvtest"
 	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/internal/level0"
 	"github.com/winnowdb/winnow/kv"
 )
 
@@ -32,7 +33,7 @@ func (s *simulator) load(n int, kind kv.Kind) {
 }
 
 func (s *simulator) requireInShape() {
-	require.LessOrEqual(s.t, len(s.Tree.level0()), calmLevel0Runs)
+	require.LessOrEqual(s.t, len(s.Tree.level0()), level0.Calm)
 	var largest, bits, entries int64
 	for _, run := range s.Tree {
 		largest = max(largest, sum(run.Tables).bytes)
@@ -153,7 +154,7 @@ func TestTinyFlushesDoNotPileUpTables(t *testing.T) {
 			s.write(kv.Entry{Key: key(order(i))})
 			s.rest()
 		}
-		require.LessOrEqual(t, s.Tree.within(kv.Range{}).tables, int64(11+calmLevel0Runs), name)
+		require.LessOrEqual(t, s.Tree.within(kv.Range{}).tables, int64(11+level0.Calm), name)
 	}
 }
 

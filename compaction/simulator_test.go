@@ -70,7 +70,10 @@ func (s *simulator) flush() {
 func (s *simulator) settle() {
 	for range 2000 {
 		s.describe()
-		job := s.Next()
+		var job *Job
+		for job = range s.Jobs() {
+			break
+		}
 		if job == nil {
 			return
 		}
