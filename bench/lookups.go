@@ -18,7 +18,7 @@ type Result struct {
 	Uniform bool   `json:"uniform"`
 	// Runs is the number of keys in each sorted run, from the top of the tree
 	// down: each level, and each flush still in level 0.
-	Runs        []uint64 `json:"runs"`
+	Runs        []uint64 `json:"run_keys"`
 	FilterBytes uint64   `json:"filter_bytes"`
 	BitsPerKey  float64  `json:"bits_per_key"` // measured: FilterBytes over the keys
 

@@ -12,9 +12,10 @@ import (
 func newBenchFiltersCommand(c *console) *cobra.Command {
 	var cfg bench.FiltersConfig
 	cmd := &cobra.Command{
-		Use:   "filters",
-		Short: "Compare every kind of filter in size, accuracy and speed",
-		Args:  arguments(),
+		Use:     "filters",
+		Short:   "Compare every kind of filter in size, accuracy and speed",
+		Example: "  winnow bench filters --keys 100000 --fp 0.001",
+		Args:    arguments(),
 	}
 	cmd.Flags().IntVar(&cfg.Keys, "keys", 500_000, "keys in each filter")
 	cmd.Flags().Float64Var(&cfg.FPRate, "fp", defaultFPRate, "false-positive rate, between 0 and 1")

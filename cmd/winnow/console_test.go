@@ -64,17 +64,16 @@ func TestFailedOutputIsAFailure(t *testing.T) {
 }
 
 func TestEveryCommandHasAnExampleAndEveryFlagIsInTheReference(t *testing.T) {
-	reference, err := os.ReadFile("../../docs/cli.md")
-	require.NoError(t, err)
+	reference := readDoc(t, "cli.md") + readDoc(t, "read-path.md")
 	var check func(*cobra.Command)
 	check = func(cmd *cobra.Command) {
-		require.Contains(t, cmd.Example, cmd.CommandPath())
-		require.Contains(t, string(reference), cmd.CommandPath())
-		if cmd.Name() == "bench" || cmd.Name() == "explore" {
-			return // each has a page of its own
+		if cmd.Name() == "help" || cmd.Name() == "completion" {
+			return // cobra's own
 		}
+		require.Contains(t, cmd.Example, cmd.CommandPath())
+		require.Contains(t, reference, cmd.CommandPath())
 		cmd.Flags().VisitAll(func(f *pflag.Flag) {
-			require.Regexp(t, "--"+f.Name+`[^-\w]`, string(reference), cmd.CommandPath())
+			require.Regexp(t, "--"+f.Name+`[^-\w]`, reference, cmd.CommandPath())
 		})
 		for _, sub := range cmd.Commands() {
 			check(sub)

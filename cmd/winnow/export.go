@@ -16,6 +16,7 @@ import (
 func newExportCommand(c *console) *cobra.Command {
 	var format string
 	var raw bool
+	var names transfer.Names
 	cmd := &cobra.Command{
 		Use:   "export DIR",
 		Short: "Print the store as JSON Lines, CSV or TSV",
@@ -23,20 +24,23 @@ func newExportCommand(c *console) *cobra.Command {
 bytes and their expiry exactly. CSV and TSV are for spreadsheets: a cell that
 would run as a formula gets a leading apostrophe.`,
 		Example: `  winnow export ./db > all.jsonl
-  winnow export ./db --prefix user: --format csv > users.csv`,
+  winnow export ./db --prefix user: --format csv --key id --value name > users.csv`,
 		Args: arguments("DIR"),
 	}
 	choiceFlag(cmd, &format, "format", "jsonl", "jsonl, csv or tsv", "jsonl", "csv", "tsv")
+	cmd.Flags().StringVar(&names.Key, "key", input.KeyField, "`NAME` of the column or field of keys")
+	cmd.Flags().StringVar(&names.Value, "value", input.ValueField, "`NAME` of the column or field of values")
 	cmd.Flags().BoolVar(&raw, "raw", false, "do not guard cells that a spreadsheet would run as formulas")
 	hex := newHexFlags(cmd, true)
 	chosen := newRangeFlags(cmd, hex)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		parsed, formatErr := input.ParseFormat(format)
+		parsed = cmp.Or(parsed, input.JSONLines)
 		keys, rangeErr := chosen.keys()
-		if err := errors.Join(formatErr, rangeErr); err != nil {
+		if err := errors.Join(formatErr, rangeErr, names.Check(parsed)); err != nil {
 			return err
 		}
-		ex := transfer.Export{Range: keys, Format: cmp.Or(parsed, input.JSONLines), Hex: hex.Hex, Raw: raw, Terminal: c.terminal}
+		ex := transfer.Export{Range: keys, Format: parsed, Names: names, Hex: hex.Hex, Raw: raw, Terminal: c.terminal}
 		return c.readStore(args[0], func(db *winnow.DB) error { return c.runExport(cmd.Context(), db, ex) })
 	}
 	return cmd
@@ -57,8 +61,12 @@ func (c *console) runExport(ctx context.Context, db *winnow.DB, ex transfer.Expo
 		c.notef("note: put an apostrophe before %s that a spreadsheet would run; --raw leaves cells as they are",
 			term.Plural(counts.Guarded, "cell"))
 	}
-	if counts.LostExpiries > 0 {
-		c.notef("note: left out the expiry of %s; --format jsonl keeps it", term.Plural(counts.LostExpiries, "key"))
+	switch expiring := term.Plural(counts.LostExpiries, "key"); {
+	case counts.LostExpiries == 0:
+	case ex.Format == input.JSONLines:
+		c.notef("note: wrote the expiry of %s, but import restores it only from an export without --key and --value", expiring)
+	default:
+		c.notef("note: left out the expiry of %s; --format jsonl keeps it", expiring)
 	}
 	return nil
 }

@@ -22,6 +22,12 @@ func arguments(names ...string) cobra.PositionalArgs {
 		if len(args) > len(names) {
 			return usageError(cmd, fmt.Sprintf("%q is one argument too many", args[len(names)]))
 		}
+		for i, arg := range args {
+			// An empty path is most likely an unset shell variable.
+			if name := strings.Trim(names[i], "[]"); arg == "" && name != "KEY" && name != "VALUE" {
+				return usageError(cmd, name+" is empty")
+			}
+		}
 		missing := slices.DeleteFunc(slices.Clone(names[len(args):]), func(name string) bool { return name[0] == '[' })
 		if len(missing) > 0 {
 			return usageError(cmd, "missing "+strings.Join(missing, " and "))
@@ -39,11 +45,15 @@ func asMenu(cmd *cobra.Command) {
 		if len(args) == 0 {
 			return cmd.Help()
 		}
-		if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-			return fmt.Errorf("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
-		}
-		return usageError(cmd, fmt.Sprintf("unknown command %q", args[0]))
+		return unknownCommand(cmd, args[0])
 	}
+}
+
+func unknownCommand(parent *cobra.Command, name string) error {
+	if near := parent.SuggestionsFor(name); len(near) > 0 {
+		return fmt.Errorf("unknown command %q; did you mean %s?", name, strings.Join(near, " or "))
+	}
+	return usageError(parent, fmt.Sprintf("unknown command %q", name))
 }
 
 func fileOrStdin(args []string) string {

@@ -11,7 +11,7 @@ func newExplainCommand(c *console) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "explain DIR KEY",
 		Short:   "Show a lookup's way down the levels, and the reads it avoided",
-		Long:    "Show a lookup's way down the levels, and the reads it avoided. The key need not exist.",
+		Long:    "Show a lookup's way down the levels, and the reads it avoided.\nIf the key is absent it shows that too, and exits with 1.",
 		Example: "  winnow explain ./db user:42",
 		Args:    arguments("DIR", "KEY"),
 	}
@@ -26,7 +26,10 @@ func newExplainCommand(c *console) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return c.report(lookup, *asJSON)
+			if err := c.report(lookup, *asJSON); err != nil || lookup.Found {
+				return err
+			}
+			return errNoMatch
 		})
 	}
 	return cmd

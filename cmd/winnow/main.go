@@ -24,6 +24,10 @@ const (
 // errNoMatch ends a command with exitNotFound, once it has said what it has to.
 var errNoMatch = errors.New("no match")
 
+// errKeysLost is a failure even if nobody reads the report: a script may go on to
+// remove the store that was repaired.
+var errKeysLost = errors.New("keys may have been lost")
+
 func main() {
 	// With SIGPIPE caught, a closed pipe is a failed write, after which a
 	// command still closes its store and removes its scratch files.
@@ -45,7 +49,7 @@ func run(ctx context.Context, c *console, args []string) int {
 		err = c.out.err
 	}
 	switch {
-	case err == nil, term.IsClosedPipe(c.out.err):
+	case err == nil, term.IsClosedPipe(c.out.err) && !errors.Is(err, errKeysLost):
 		return exitOK
 	case errors.Is(err, errNoMatch):
 		return exitNotFound

@@ -62,6 +62,19 @@ func TestClosedPipeEndsACommandInSilence(t *testing.T) {
 	}
 }
 
+func TestClosedPipeDoesNotHideThatARepairLostKeys(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "db")
+	mustRun(t, false, "put", dir, "k", "v")
+	require.NoError(t, os.Truncate(onlyTable(t, dir), 20))
+	r, w, err := os.Pipe()
+	require.NoError(t, err)
+	require.NoError(t, r.Close())
+	var stderr strings.Builder
+	require.Equal(t, exitFailure, run(t.Context(), newConsole(nil, w, &stderr), []string{"repair", dir, dir + "-mended"}))
+	require.Contains(t, stderr.String(), "keys may have been lost")
+	require.NoError(t, w.Close())
+}
+
 func TestInterruptedImportKeepsTheRowsThatItReports(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "db")
 	p := startProcess(t, "import", dir, "-")

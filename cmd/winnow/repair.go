@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"github.com/winnowdb/winnow"
@@ -13,7 +15,8 @@ func newRepairCommand(c *console) *cobra.Command {
 		Short: "Save what is readable of a damaged store into a new directory",
 		Long: `Save what is readable of a damaged store into TARGET, which must be empty or
 absent. DIR is left as it is. The report says what was lost, and in which ranges
-of keys an older value may have come back.`,
+of keys an older value may have come back. If there is such a range it exits
+with 2, though TARGET is a sound store.`,
 		Example: "  winnow repair ./db ./db-repaired",
 		Args:    arguments("DIR", "TARGET"),
 	}
@@ -31,7 +34,11 @@ of keys an older value may have come back.`,
 		if bar.Stop(); err != nil {
 			return err
 		}
-		return c.report(inspect.NewSalvage(report), *asJSON)
+		err = c.report(inspect.NewSalvage(report), *asJSON)
+		if len(report.Suspect) > 0 {
+			return fmt.Errorf("%s holds what was readable, but %w; keep %s until you have checked", args[1], errKeysLost, args[0])
+		}
+		return err
 	}
 	return cmd
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"runtime/debug"
-	"strings"
 
 	"github.com/spf13/cobra"
 )
@@ -23,12 +22,7 @@ func newRootCommand(c *console) *cobra.Command {
 	root.SetIn(c.in)
 	root.SetOut(c.out)
 	root.SetErr(c.err)
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		if strings.HasPrefix(err.Error(), "unknown shorthand flag") {
-			return usageError(cmd, err.Error()+"; put -- before arguments that start with a dash")
-		}
-		return usageError(cmd, err.Error())
-	})
+	root.SetFlagErrorFunc(flagError)
 
 	addGroup(root, "Read and write:", []*cobra.Command{
 		newPutCommand(c),
@@ -54,7 +48,30 @@ func newRootCommand(c *console) *cobra.Command {
 		newBenchCommand(c),
 		newFilterCommand(c),
 	})
+	addBuiltins(root)
+	useDecimalCounts(root)
 	return root
+}
+
+// addBuiltins adds cobra's help and completion commands, which left to
+// themselves answer a mistyped name with some help and success.
+func addBuiltins(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			asMenu(cmd)
+		case "help":
+			cmd.Args = func(_ *cobra.Command, topic []string) error {
+				found, rest, err := root.Find(topic)
+				if err == nil && len(rest) > 0 {
+					return unknownCommand(found, rest[0])
+				}
+				return err
+			}
+		}
+	}
 }
 
 func addGroup(root *cobra.Command, title string, commands []*cobra.Command) {

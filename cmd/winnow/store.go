@@ -55,6 +55,9 @@ func (c *console) anyStore(dir string, opts winnow.Options, use func(*winnow.DB)
 	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
 		return fmt.Errorf("%s is a file, but a store is a directory", dir)
 	}
+	if names, err := vfs.OS().List(dir); err == nil && len(names) > 0 && !slices.ContainsFunc(names, isStoreFile) {
+		c.notef("note: making a new store in %s, beside the files that are already there", dir)
+	}
 	opts.Logger = slog.New(warnings{slog.DiscardHandler, c})
 	db, err := winnow.Open(dir, &opts)
 	if err != nil {

@@ -17,7 +17,7 @@ import (
 // Report is the layout of a file. One of Table, Log and Manifest is set.
 type Report struct {
 	File     string    `json:"file"`
-	Size     int64     `json:"size"`
+	Size     int64     `json:"bytes"`
 	Table    *Table    `json:"table,omitempty"`
 	Log      *Log      `json:"log,omitempty"`
 	Manifest *Manifest `json:"manifest,omitempty"`

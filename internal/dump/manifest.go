@@ -23,7 +23,7 @@ type Manifest struct {
 // ListedLog is a log that the manifest names. Its size is 0 until it is closed.
 type ListedLog struct {
 	File string `json:"file"`
-	Size int64  `json:"size"`
+	Size int64  `json:"bytes"`
 }
 
 // ListedTable is a table that the manifest names. Runs count from the newest, 0.
@@ -31,7 +31,7 @@ type ListedTable struct {
 	File   string         `json:"file"`
 	Level  int            `json:"level"`
 	Run    int            `json:"run"`
-	Size   int64          `json:"size"`
+	Size   int64          `json:"bytes"`
 	Bounds inspect.Bounds `json:"bounds"`
 }
 

@@ -33,7 +33,7 @@ type Table struct {
 type Part struct {
 	Name   string `json:"name"`
 	Offset int64  `json:"offset"`
-	Size   int64  `json:"size"`
+	Size   int64  `json:"bytes"`
 	Limit  string `json:"limit,omitempty"` // a data block's index key, escaped
 
 	limit []byte

@@ -97,13 +97,22 @@ func (j *jsonRows) chooseFields() error {
 	if key, value = defaultPair(key, value, 0); max(key, value) >= len(names) {
 		return fmt.Errorf("an object needs a field for the key and one for the value; this one has %d", len(names))
 	}
-	j.chosen, j.key, j.value = true, names[key], names[value]
+	j.chosen, j.key, j.value = true, plainName(names, key, j.opts.Key), plainName(names, value, j.opts.Value)
 	if j.isExport {
 		j.key, j.value = strings.TrimSuffix(j.key, Base64Suffix), strings.TrimSuffix(j.value, Base64Suffix)
 	} else if j.opts.Key == "" || j.opts.Value == "" {
 		j.r.notef("took field %q for the key and %q for the value; --key and --value choose others", j.key, j.value)
 	}
 	return nil
+}
+
+// plainName returns the name of field i, less Base64Suffix if the flag found it
+// only by adding that. The field is then decoded, and later rows may hold text.
+func plainName(names []string, i int, flag string) string {
+	if flag != "" && len(matchName(names, flag)) == 0 {
+		return strings.TrimSuffix(names[i], Base64Suffix)
+	}
+	return names[i]
 }
 
 // find returns the value of the field of that name as it is written, or nil.

@@ -24,7 +24,7 @@ type Lookup struct {
 // Step is what the lookup did at the memtable or at one run of tables.
 type Step struct {
 	Place     string         `json:"place"` // "memtable", or a level such as "L0"
-	Table     string         `json:"table,omitempty"`
+	Table     string         `json:"file,omitempty"`
 	Outcome   winnow.Outcome `json:"outcome"`
 	Reads     int            `json:"reads"`
 	BytesRead int64          `json:"bytes_read"`

@@ -19,9 +19,9 @@ type Salvage struct {
 type Damage struct {
 	File   string  `json:"file"`
 	Offset int64   `json:"offset"`
-	Size   int64   `json:"size"`
+	Size   int64   `json:"bytes"`
 	Reason string  `json:"reason"`
-	Keys   *Bounds `json:"keys"` // nil if no key was affected
+	Keys   *Bounds `json:"bounds"` // nil if no key was affected
 }
 
 // NewSalvage describes a repair.

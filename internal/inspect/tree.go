@@ -46,7 +46,7 @@ type Level struct {
 
 // File is one table.
 type File struct {
-	Name       string  `json:"name"`
+	Name       string  `json:"file"`
 	Bounds     Bounds  `json:"bounds"`
 	Bytes      int64   `json:"bytes"`
 	Entries    int64   `json:"entries"`

@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -15,6 +16,7 @@ import (
 type Export struct {
 	Range    winnow.Range
 	Format   input.Format
+	Names    Names // key and value, if not set
 	Hex      Hex
 	Raw      bool // leave cells that a spreadsheet would run as they are
 	Terminal bool // the reader is a person, so control characters are escaped
@@ -26,7 +28,7 @@ type Export struct {
 type Exported struct {
 	Rows         int64
 	Guarded      int64 // cells that were given a leading apostrophe
-	LostExpiries int64 // rows whose expiry the format cannot hold
+	LostExpiries int64 // rows whose expiry an import of the file would not restore
 }
 
 // Run writes the rows in key order, as of one moment.
@@ -35,15 +37,19 @@ func (ex Export) Run(ctx context.Context, w io.Writer, db *winnow.DB) (counts Ex
 	it := db.NewIterator(ex.Range)
 	defer func() { err = errors.Join(err, it.Close(), out.Flush()) }()
 
+	names := cmp.Or(ex.Names, usualNames)
 	table := newTableWriter(ex, &counts)
 	if ex.Format != input.JSONLines {
-		_, _ = out.Write(table.header()) // Flush reports the error
+		_, _ = out.Write(table.header(names)) // Flush reports the error
 	}
 	var line []byte
 	for key, value := range it.All() {
 		row := ex.Hex.Encode(input.Row{Key: key, Value: value, Expiry: it.Expiry()})
+		if !row.Expiry.IsZero() && (ex.Format != input.JSONLines || names != usualNames) {
+			counts.LostExpiries++
+		}
 		if ex.Format == input.JSONLines {
-			line = AppendJSON(line[:0], row)
+			line = names.appendJSON(line[:0], row)
 		} else if line, err = table.appendRow(line[:0], row); err != nil {
 			return counts, err
 		}

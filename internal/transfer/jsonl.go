@@ -13,9 +13,11 @@ import (
 
 // AppendJSON appends a row as a line of JSON from which an import restores it
 // exactly. The line is safe to show on a terminal.
-func AppendJSON(dst []byte, row input.Row) []byte {
-	dst = appendField(append(dst, '{'), input.KeyField, row.Key)
-	dst = appendField(append(dst, ','), input.ValueField, row.Value)
+func AppendJSON(dst []byte, row input.Row) []byte { return usualNames.appendJSON(dst, row) }
+
+func (n Names) appendJSON(dst []byte, row input.Row) []byte {
+	dst = appendField(append(dst, '{'), n.Key, row.Key)
+	dst = appendField(append(dst, ','), n.Value, row.Value)
 	if !row.Expiry.IsZero() {
 		dst = appendField(append(dst, ','), input.ExpiryField, row.Expiry.UTC().AppendFormat(nil, time.RFC3339Nano))
 	}
@@ -23,7 +25,7 @@ func AppendJSON(dst []byte, row input.Row) []byte {
 }
 
 func appendField(dst []byte, name string, data []byte) []byte {
-	dst = append(append(dst, '"'), name...)
+	dst = appendEscaped(append(dst, '"'), []byte(name))
 	if isText(data) {
 		dst = appendEscaped(append(dst, `":"`...), data)
 	} else {

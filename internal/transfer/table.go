@@ -26,8 +26,9 @@ func newTableWriter(ex Export, counts *Exported) tableWriter {
 	return t
 }
 
-func (t tableWriter) header() []byte {
-	return fmt.Appendf(nil, "%s%c%s\n", input.KeyField, t.delimiter, input.ValueField)
+func (t tableWriter) header(names Names) []byte {
+	line := append(t.appendCell(nil, []byte(names.Key)), t.delimiter)
+	return append(t.appendCell(line, []byte(names.Value)), '\n')
 }
 
 func (t tableWriter) appendRow(dst []byte, row input.Row) ([]byte, error) {
@@ -37,9 +38,6 @@ func (t tableWriter) appendRow(dst []byte, row input.Row) ([]byte, error) {
 	}
 	if !fitsInCell(row.Value) {
 		return nil, fmt.Errorf("the value of %s %s --hex-values", term.Quote(row.Key), remedy)
-	}
-	if !row.Expiry.IsZero() {
-		t.counts.LostExpiries++
 	}
 	dst = append(t.appendCell(dst, row.Key), t.delimiter)
 	if len(row.Value) > 0 { // an empty key gets quotes, to tell it from a missing one

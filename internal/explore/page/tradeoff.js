@@ -87,5 +87,5 @@ function method({ kind, keys, uniform }) {
   const fallback = kind === "bloom" ? "" : ` A table too small for a ${kind} filter gets a Bloom filter.`;
   return html("p", { class: "note" },
     `Both hold the same ${count(keys)} random keys, with no cache. The budget moves bits from the last level to the small ones. `,
-    `With no filters, an absent key would cost up to ${uniform.runs.length} reads, one in each run.${fallback}`);
+    `With no filters, an absent key would cost up to ${uniform.run_keys.length} reads, one in each run.${fallback}`);
 }
