@@ -75,6 +75,7 @@ func (db *DB) compactNext(ctx context.Context) (worked bool, _ error) {
 // catchUp compacts until level 0 is not full. A program that only ever opens the
 // store for a moment would otherwise add a run each time, and never finish a merge.
 func (db *DB) catchUp(ctx context.Context) {
+	db.background.compactor.setbacks.Forgive() // Close has just cancelled the job
 	for db.view.Load().Level0Runs >= level0.Full {
 		if worked, err := db.compactNext(ctx); err != nil {
 			db.opts.Logger.Warn("left a compaction for the next Open", "err", err)

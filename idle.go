@@ -49,23 +49,23 @@ func (db *DB) WaitIdle(ctx context.Context) error {
 // reclaiming what has expired or what a snapshot has let go of.
 func (db *DB) watch() {
 	type situation struct {
-		written, seeks, flushes, compactions int64
-		oldestSnapshot                       kv.Seq
-		calm                                 bool
+		written, seeks, flushes, compactions, expired int64
+		oldestSnapshot                                kv.Seq
+		calm                                          bool
 	}
 	var last situation
 	for b := &db.background; ; {
 		if b.sleep(tickInterval); b.ctx.Err() != nil {
 			return
 		}
-		c, rules := &db.counters, db.rules()
+		c, rules, v := &db.counters, db.rules(), db.view.Load()
 		now := situation{
 			written: c.userBytes.Load(), seeks: c.level0Seeks.Load(), flushes: c.flushes.Load(),
-			compactions: c.compactions.Load(), oldestSnapshot: rules.FirstReader(0),
+			compactions: c.compactions.Load(), expired: v.ExpiredBytes(rules.Now), oldestSnapshot: rules.FirstReader(0),
 		}
 		now.calm = now.written-last.written < db.opts.MemtableSize/calmFraction
 		b.calm.Store(now.calm)
-		if v := db.view.Load(); now != last || v.Buffers[0].HasExpired(rules.Now) || v.HasExpired(rules.Now) {
+		if now != last || v.Buffers[0].HasExpired(rules.Now) {
 			if now.calm {
 				_ = db.rotateIfWorthwhile(b.ctx) // a failure here reaches the next writer
 			}

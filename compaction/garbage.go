@@ -14,7 +14,7 @@ const (
 	rangeTombstoneBytes = 1 << 10
 )
 
-// dropDead removes the tables that range tombstones have wholly covered.
+// dropDead removes the tables that no reader can get anything from.
 func (p *Planner) dropDead() *Job {
 	var dead Tree
 	for _, run := range p.Tree {
@@ -31,7 +31,7 @@ func (p *Planner) dropDead() *Job {
 	if len(dead) == 0 {
 		return nil
 	}
-	return &Job{Action: Drop, Reason: "range deleted", Inputs: dead}
+	return &Job{Action: Drop, Reason: "dead", Inputs: dead}
 }
 
 // collectGarbage offers jobs that take tombstones and expired values toward the
@@ -47,7 +47,7 @@ func (p *Planner) collectGarbage(offer func(*Job) bool) bool {
 	for i, run := range slices.Backward(p.Tree) {
 		for _, t := range run.Tables {
 			var job *Job
-			switch garbage := p.garbage(t, p.Tree[i+1:]); {
+			switch garbage := p.garbage(t); {
 			case run.Level == 0:
 				level0Garbage += garbage
 			case run.Level == LastLevel:
@@ -72,17 +72,12 @@ func (p *Planner) collectGarbage(offer func(*Job) bool) bool {
 }
 
 // garbage estimates the bytes that taking t to the last level would free.
-func (p *Planner) garbage(t Table, older Tree) int64 {
-	freed := t.ExpiredBytes
+func (p *Planner) garbage(t Table) int64 {
 	if p.pinned(t) {
-		return freed
+		return t.ExpiredBytes
 	}
-	freed += t.CoveredBytes + t.RangeTombstones*rangeTombstoneBytes + share(t.Size, t.Tombstones, t.Entries)
-	under := older.within(t.Bounds)
-	freed += share(under.bytes, t.Tombstones, under.keys)
-	// Values may hide older ones too. The levels' sizes bound that, unless the
-	// older ones are larger.
-	return freed + max(0, share(under.bytes, t.Keys-t.Tombstones, under.keys)-2*t.Size)
+	tombstoneBytes := int64(float64(t.Size) * float64(t.Tombstones) / float64(max(t.Entries, 1)))
+	return t.ExpiredBytes + t.CoveredBytes + tombstoneBytes + t.RangeTombstones*rangeTombstoneBytes
 }
 
 // worthRewriting judges a table of the last level. Tombstones and old versions
@@ -106,10 +101,5 @@ func (p *Planner) WorthFlushing(memtable Table) bool {
 		store += sum(run.Tables).bytes
 	}
 	// A sliver is never worth a flush, and a quarter of a memtable always is.
-	return p.garbage(memtable, p.Tree) > min(max(store/calmPayoff, p.MemtableSize/512), p.MemtableSize/4)
-}
-
-// share returns part/whole of size, and at most all of it.
-func share(size, part, whole int64) int64 {
-	return int64(float64(size) * float64(min(part, whole)) / float64(max(whole, 1)))
+	return p.garbage(memtable) > min(max(store/calmPayoff, p.MemtableSize/512), p.MemtableSize/4)
 }

@@ -1,8 +1,9 @@
 package compaction
 
 import (
+	"cmp"
 	"iter"
-	"math"
+	"slices"
 
 	"github.com/winnowdb/winnow/internal/level0"
 	"github.com/winnowdb/winnow/kv"
@@ -13,6 +14,8 @@ const (
 	sizeRatio = 10
 	// bytesPerSeek is about how much a merge gets through in the time of one seek.
 	bytesPerSeek = 1 << 10
+	// tablesOffered is how many ways to relieve a level are offered, in case one fails.
+	tablesOffered = 3
 	// manualJobTables bounds a job of [Planner.Manual], and so the spare disk it needs.
 	manualJobTables = 8
 )
@@ -39,7 +42,7 @@ type Planner struct {
 func (p *Planner) Jobs() iter.Seq[*Job] {
 	return func(yield func(*Job) bool) {
 		offer := func(job *Job) bool { return job == nil || yield(job) }
-		_ = offer(p.dropDead()) && offer(p.moveLoneRun()) && offer(p.relieveFullest()) &&
+		_ = offer(p.dropDead()) && offer(p.moveLoneRun()) && p.relieveLevels(offer) &&
 			p.collectGarbage(offer) && offer(p.settleLevel0()) && offer(p.trimFilters())
 	}
 }
@@ -112,31 +115,45 @@ func (p *Planner) moveLoneRun() *Job {
 	return nil
 }
 
-// relieveFullest compacts the level that is furthest over its limit.
-func (p *Planner) relieveFullest() *Job {
-	fullest, worst := 0, float64(len(p.Tree.level0()))/level0.Full
-	targets := p.targets()
-	for _, run := range p.Tree.below(0) {
-		fullness := float64(sum(run.Tables).bytes) / float64(max(targets[run.Level], 1))
-		if run.Level < LastLevel && fullness > worst {
-			fullest, worst = run.Level, fullness
+// relieveLevels offers jobs for the levels that are over their limits, the furthest
+// over first. It returns false if offer does.
+func (p *Planner) relieveLevels(offer func(*Job) bool) bool {
+	const reason = "level full"
+	fullness := [LastLevel]float64{float64(len(p.Tree.level0())) / level0.Full}
+	targets, levels := p.targets(), []int{0}
+	for level := 1; level < LastLevel; level++ {
+		fullness[level] = float64(sum(p.Tree.level(level)).bytes) / float64(max(targets[level], 1))
+		levels = append(levels, level)
+	}
+	slices.SortStableFunc(levels, func(a, b int) int { return cmp.Compare(fullness[b], fullness[a]) })
+	for _, level := range levels {
+		switch {
+		case fullness[level] < 1:
+		case level == 0:
+			if !offer(p.mergeLevel0(reason)) {
+				return false
+			}
+		default:
+			for _, t := range p.cheapest(level) {
+				if !offer(p.pushDown(reason, level, t)) {
+					return false
+				}
+			}
 		}
 	}
-	switch {
-	case worst < 1:
-		return nil
-	case fullest == 0:
-		return p.mergeLevel0("level full")
+	return true
+}
+
+// cheapest returns the few tables of a level that rewrite the fewest bytes of the
+// next for each byte that they move there.
+func (p *Planner) cheapest(level int) []Table {
+	next, costs := Tree{{Tables: p.Tree.level(level + 1)}}, make(map[uint64]float64)
+	tables := slices.Clone(p.Tree.level(level))
+	for _, t := range tables {
+		costs[t.ID] = float64(next.within(t.Bounds).bytes) / float64(max(t.Size, 1))
 	}
-	// The cheapest table to push down rewrites the fewest bytes for each that it moves.
-	next := Tree{{Tables: p.Tree.level(fullest + 1)}}
-	cheapest, least := Table{}, math.Inf(1)
-	for _, t := range p.Tree.level(fullest) {
-		if cost := float64(next.within(t.Bounds).bytes) / float64(max(t.Size, 1)); cost < least {
-			cheapest, least = t, cost
-		}
-	}
-	return p.pushDown("level full", fullest, cheapest)
+	slices.SortStableFunc(tables, func(a, b Table) int { return cmp.Compare(costs[a.ID], costs[b.ID]) })
+	return tables[:min(len(tables), tablesOffered)]
 }
 
 // settleLevel0 merges level 0 before it is full: when writes are calm and it is

@@ -106,7 +106,7 @@ func TestJobsEndKeepTheTreeInShapeAndChangeNoAnswer(t *testing.T) {
 			}
 		})
 	}
-	for _, reason := range []string{"level full", "no overlap", "garbage", "range deleted", "calm", "seeks", "filter budget"} {
+	for _, reason := range []string{"level full", "no overlap", "garbage", "dead", "calm", "seeks", "filter budget"} {
 		require.Positive(t, reasons[reason], "no job for %q was tested", reason)
 	}
 }

@@ -24,9 +24,9 @@ type Table struct {
 	Entries, Keys   int64 // all versions, and distinct keys
 	Tombstones      int64
 	RangeTombstones int64
-	CoveredBytes    int64 // known to be hidden by its entries, as under its range tombstones
+	CoveredBytes    int64 // of older versions that its entries and range tombstones hide
 	ExpiredBytes    int64
-	Dead            bool    // for every reader, wholly under range tombstones
+	Dead            bool    // no reader can get anything from it, so it can go unread
 	BitsPerKey      float64 // asked of its filter
 	FilterBits      int64   // that its filter takes
 }

@@ -2,9 +2,7 @@ package sstable
 
 // The index has, for each data block, the length of its frame (uvarint) and its
 // limit (uvarint length, bytes): a key at or after the block's last, and before
-// the next block's first unless the two blocks share a key. For a frame over
-// largeFrameSize it is the last key itself, so the index shows which keys have
-// large values.
+// the next block's first unless the two blocks share a key.
 
 import (
 	"bytes"
@@ -17,13 +15,11 @@ import (
 	"github.com/winnowdb/winnow/kv"
 )
 
-const largeFrameSize = 2 * blockSize
-
-// appendIndexEntry records a block that ends with the key last, where next is
-// the following key. The limit is as short as it can be, since indexes stay in memory.
+// appendIndexEntry records a block that ends with the key last. Given the key that
+// follows, it makes the limit as short as it can, since indexes stay in memory.
 func appendIndexEntry(dst []byte, frameSize int, last, next []byte) []byte {
 	dst = binary.AppendUvarint(dst, uint64(frameSize))
-	if n := keys.SharedPrefix(last, next) + 1; n < len(last) && n < len(next) && frameSize <= largeFrameSize {
+	if n := keys.SharedPrefix(last, next) + 1; n < len(last) && n < len(next) {
 		return format.AppendBytes(dst, next[:n])
 	}
 	return format.AppendBytes(dst, last)

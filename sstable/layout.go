@@ -10,8 +10,6 @@ type Part struct {
 	Offset, Size int64
 	// Limit is, for a data block, its index key: no key in the block is after it.
 	Limit []byte
-	// LimitIsKey marks a block that is one large entry. Limit is its key.
-	LimitIsKey bool
 }
 
 // Layout returns the parts that make up the file, in order.
@@ -19,8 +17,7 @@ func (r *Reader) Layout() []Part {
 	parts := append(make([]Part, 0, r.index.blocks()+int(numSections)+1), Part{Name: "header", Size: format.StampSize})
 	blocks, sections := r.index.offsets, r.footer.offsets
 	for i := range r.index.blocks() {
-		size := blocks[i+1] - blocks[i]
-		parts = append(parts, Part{dataSection.String(), blocks[i], size, r.index.limit(i), size > largeFrameSize})
+		parts = append(parts, Part{dataSection.String(), blocks[i], blocks[i+1] - blocks[i], r.index.limit(i)})
 	}
 	for s := filterSection; s < numSections; s++ {
 		if size := sections[s+1] - sections[s]; size > 0 {

@@ -40,6 +40,7 @@ type Writer struct {
 	lastKey      []byte
 	lastSeq      kv.Seq
 	index        []byte
+	sampler      sampler
 	hashes       []uint64
 	prefixHashes []uint64
 	tombstones   []byte // each a sequence number (uvarint) and a batch entry
@@ -143,6 +144,9 @@ func (w *Writer) widen(r kv.Range) {
 
 func (w *Writer) finishBlock(nextKey []byte) {
 	size := w.writeFrame(dataSection, w.block.finish(), w.opts.Compression)
+	if w.sampler.picks(int64(size)) {
+		nextKey = nil
+	}
 	w.index = appendIndexEntry(w.index, size, w.lastKey, nextKey)
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -67,6 +68,7 @@ func TestBadTableInAQuietRangeDoesNotStopWriters(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		fs := vfs.NewMem()
 		db := open(t, winnow.Options{FS: fs, MemtableSize: 64 << 10, NoSync: true})
+		require.NoError(t, db.Put([]byte("cache"), nil)) // so that the table must be read to be rid of the rest
 		putExpiring(t, db, 50)
 		on(fs, vfs.OpRead, db.Tables()[0].Name, func() error { return syscall.EIO })
 		time.Sleep(time.Hour + 10*time.Second)
@@ -149,4 +151,36 @@ func TestContextIsMindedBehindAStalledWriter(t *testing.T) {
 	fs.SetHook(nil)
 	close(slow)
 	require.NoError(t, <-done)
+}
+
+func TestBadTableInTheLastLevelDoesNotStopWritersElsewhere(t *testing.T) {
+	fs := vfs.NewMem()
+	db := open(t, winnow.Options{FS: fs, MemtableSize: 32 << 10, TableSize: 32 << 10, NoSync: true})
+	load(t, db, 20_000, 100)
+	settle(t, db)
+	tables := db.Tables()
+	firstOfLast := slices.IndexFunc(tables, func(table winnow.TableInfo) bool { return table.Level == 6 })
+	on(fs, vfs.OpRead, tables[firstOfLast].Name, func() error { return syscall.EIO })
+	for i := range 40_000 {
+		require.NoError(t, db.Put(key(20_000+i*7919%20_000), value(i, 100)))
+	}
+	fs.SetHook(nil)
+}
+
+func TestWhollyExpiredTablesNeedNoRoomToGo(t *testing.T) {
+	var c clock
+	fs := vfs.NewMem()
+	db := open(t, winnow.Options{FS: fs, Clock: c.now, TableSize: 64 << 10, NoSync: true})
+	for i := range 3000 {
+		ttl := time.Hour
+		if i < 2000 && i%2 == 0 {
+			ttl *= 1000 // the tables that sort first will be half alive
+		}
+		require.NoError(t, db.PutTTL(key(i), value(i, 1000), ttl))
+	}
+	require.NoError(t, db.Compact(t.Context(), winnow.Range{}))
+	fs.SetCapacity(diskBytes(t, fs) + 8<<10)
+	c.advance(2 * time.Hour)
+	require.NoError(t, db.WaitIdle(t.Context()))
+	require.Less(t, diskBytes(t, fs), int64(1200<<10))
 }

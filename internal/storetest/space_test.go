@@ -1,6 +1,8 @@
 package storetest
 
 import (
+	"errors"
+	"fmt"
 	"math/rand/v2"
 	"path"
 	"strings"
@@ -245,4 +247,28 @@ func TestCompactAppliesThePresentOptions(t *testing.T) {
 		kinds = append(kinds, table.Filter)
 	}
 	require.Regexp(t, `^(none )+(bloom )+$`, strings.Join(kinds, " ")+" ")
+}
+
+// Small writes that hide next to nothing must not have large values rewritten for them.
+func TestTrickleOverLargeValuesRewritesLittle(t *testing.T) {
+	for name, write := range map[string]func(db *winnow.DB, k []byte) error{
+		"counters": func(db *winnow.DB, k []byte) error { return db.Put(k, value(1, 8)) },
+		"locks":    func(db *winnow.DB, k []byte) error { return errors.Join(db.Put(k, nil), db.Delete(k)) },
+		"leases":   func(db *winnow.DB, k []byte) error { return db.PutTTL(k, nil, time.Second) },
+	} {
+		for _, size := range []int{4000, 100_000} {
+			synctest.Test(t, func(t *testing.T) {
+				const stored = 4 << 20
+				db := open(t, winnow.Options{NoSync: true})
+				load(t, db, stored/size, size)
+				settle(t, db)
+				before := db.Stats().CompactionBytes
+				for i := range 3000 {
+					require.NoError(t, write(db, fmt.Appendf(key(i*7919%(stored/size)*2), "/%d", i%5)))
+					time.Sleep(10 * time.Millisecond)
+				}
+				require.Zero(t, db.Stats().CompactionBytes-before, "%s over values of %d bytes", name, size)
+			})
+		}
+	}
 }

@@ -32,7 +32,6 @@ type Table struct {
 	blocks *cache.Table // nil without a cache
 	refs   atomic.Int32
 
-	outliers    []sstable.Part
 	coveredOnce sync.Once
 	covered     int64
 }
@@ -88,7 +87,6 @@ func (f *Files) open(num uint64, seq kv.Seq) (_ *Table, err error) {
 	}
 	props := t.Reader.Properties()
 	t.ID, t.Bounds, t.MinSeq, t.MaxSeq = t.Reader.ID(), props.Bounds, props.MinSeq, props.MaxSeq
-	t.outliers = findOutliers(t.Reader, t.Size)
 	if t.Filter = t.Reader.Filter(); t.Filter != nil {
 		t.FilterStats = t.Filter.Stats()
 	}

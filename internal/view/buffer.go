@@ -28,14 +28,14 @@ type Buffer struct {
 	last          atomic.Uint64
 	deletions     atomic.Pointer[rangedel.Set]
 	deletionBytes atomic.Int64
-	firstExpiry   atomic.Int64
+	nextExpiry    atomic.Int64
 }
 
 // NewBuffer returns an empty buffer for the writes that follow after.
 func NewBuffer(after kv.Seq) *Buffer {
 	b := &Buffer{Points: memtable.New(), After: after}
 	b.last.Store(uint64(after))
-	b.firstExpiry.Store(math.MaxInt64)
+	b.nextExpiry.Store(math.MaxInt64)
 	return b
 }
 
@@ -45,8 +45,8 @@ func (b *Buffer) Last() kv.Seq { return kv.Seq(b.last.Load()) }
 // Size returns about how much memory the buffer takes.
 func (b *Buffer) Size() int64 { return b.Points.Size() + b.deletionBytes.Load() }
 
-// HasExpired reports whether any of the buffer's values has expired by now.
-func (b *Buffer) HasExpired(now int64) bool { return b.firstExpiry.Load() <= now }
+// HasExpired reports whether any of the buffer's values has expired since the last Describe.
+func (b *Buffer) HasExpired(now int64) bool { return b.nextExpiry.Load() <= now }
 
 // Apply adds the writes of a valid batch, with the next sequence numbers.
 func (b *Buffer) Apply(data []byte) {
@@ -54,8 +54,8 @@ func (b *Buffer) Apply(data []byte) {
 	for d := format.NewDecoder(data); d.Len() > 0; {
 		e := batch.Decode(&d)
 		seq++
-		if e.Seq = seq; e.Kind == kv.KindExpiring && e.Expiry < b.firstExpiry.Load() {
-			b.firstExpiry.Store(e.Expiry)
+		if e.Seq = seq; e.Kind == kv.KindExpiring && e.Expiry < b.nextExpiry.Load() {
+			b.nextExpiry.Store(e.Expiry)
 		}
 		if e.Kind != kv.KindDeleteRange {
 			b.Points.Add(&e)
@@ -82,6 +82,7 @@ func (b *Buffer) Describe(v *tree.Version, now int64) compaction.Table {
 	t := compaction.Table{Size: b.Size(), MaxSeq: b.Last()}
 	deletions, hidden := b.deletions.Load(), b.Points.Overwritten()
 	var least, greatest []byte
+	nextExpiry := int64(math.MaxInt64)
 	for e := range b.Points.Recent() {
 		if t.Entries++; t.Entries == 1 || bytes.Compare(e.Key, least) < 0 {
 			least = e.Key
@@ -96,8 +97,12 @@ func (b *Buffer) Describe(v *tree.Version, now int64) compaction.Table {
 			t.ExpiredBytes += size
 		case deletions != nil && deletions.Find(e.Key, kv.MaxSeq).Seq > e.Seq:
 			hidden += size
+		case e.Kind == kv.KindExpiring:
+			nextExpiry = min(nextExpiry, e.Expiry)
 		}
 	}
+	// This may miss a write made meanwhile, but a write brings another Describe.
+	b.nextExpiry.Store(nextExpiry)
 	t.Keys, t.Bounds = t.Entries, kv.Range{Start: least, End: keys.Next(greatest)}
 
 	spans := rangedel.Flatten(deletions.Tombstones(0, kv.MaxSeq))
@@ -108,7 +113,7 @@ func (b *Buffer) Describe(v *tree.Version, now int64) compaction.Table {
 		t.Bounds = keys.Hull(t.Bounds, span.Range)
 		hidden += tree.BytesIn(v.Runs, span.Range)
 	}
-	hidden += tree.HiddenOutliers(v.Runs, t.Bounds, 0, func(key []byte) bool {
+	hidden += tree.HiddenBytes(v.Runs, t.Bounds, 0, func(key []byte) bool {
 		_, written := b.Points.Get(key, filter.Hash(key), kv.MaxSeq)
 		return written
 	})

@@ -1,0 +1,90 @@
+package tree
+
+// These are estimates of the space that compaction could free. They use only
+// what is in memory.
+
+import (
+	"math"
+
+	"github.com/winnowdb/winnow/internal/keys"
+	"github.com/winnowdb/winnow/kv"
+)
+
+// maxSampledTables bounds the work of one estimate in a large store.
+const maxSampledTables = 64
+
+// BytesIn estimates how many bytes of runs hold keys in span.
+func BytesIn(runs []Run, span kv.Range) (size int64) {
+	for _, run := range runs {
+		for _, t := range run.Overlapping(span) {
+			size += t.Reader.SizeOf(span)
+		}
+	}
+	return size
+}
+
+// HiddenBytes estimates how many bytes of runs are hidden by a newer table, given
+// its bounds and a test for its keys that errs at fpRate. Counting the newer keys
+// would not do: they may hide nothing, or values far from the average size.
+func HiddenBytes(runs []Run, bounds kv.Range, fpRate float64, has func(key []byte) bool) int64 {
+	var hit, asked, squares float64
+	for _, run := range runs {
+		tables := run.Overlapping(bounds)
+		stride := len(tables)/maxSampledTables + 1
+		for i := 0; i < len(tables); i += stride {
+			for key, size := range tables[i].Reader.Sample() {
+				if weight := float64(size) * float64(stride); keys.Contains(bounds, key) {
+					if asked, squares = asked+weight, squares+weight*weight; has(key) {
+						hit += weight
+					}
+				}
+			}
+		}
+	}
+	// False positives are taken off, with three standard deviations to spare.
+	return int64(max(0, hit-fpRate*asked-3*math.Sqrt(fpRate*squares)) / max(1-fpRate, 0.01))
+}
+
+// estimateCovered sets t.covered from the runs that are older than it.
+func (t *Table) estimateCovered(older []Run) {
+	tombstones := t.Reader.RangeTombstones()
+	for i := range tombstones {
+		t.covered += BytesIn(older, tombstones[i].Range())
+	}
+	if t.Filter != nil {
+		t.covered += HiddenBytes(older, t.Bounds, t.FilterStats.FPRate, t.Filter.MayContain)
+		return
+	}
+	// With no filter to ask, each tombstone is taken to hide an average entry.
+	var size, entries int64
+	for _, run := range older {
+		for _, under := range run.Overlapping(t.Bounds) {
+			size, entries = size+under.Size, entries+under.Reader.Properties().Entries
+		}
+	}
+	t.covered += size / max(entries, 1) * min(t.Reader.Properties().Tombstones, entries)
+}
+
+// ExpiredBytes estimates, from below, how much of the tables has expired by now.
+func (v *Version) ExpiredBytes(now int64) (expired int64) {
+	for _, run := range v.Runs {
+		for _, t := range run.Tables {
+			expired += t.expiredBytes(now)
+		}
+	}
+	return expired
+}
+
+// expiredBytes is the table's whole size only if every entry has expired.
+func (t *Table) expiredBytes(now int64) (expired int64) {
+	props := t.Reader.Properties()
+	for _, point := range props.Expiries {
+		if point.Time > now {
+			break
+		}
+		if expired = t.Size; point.RawBytes < props.RawBytes {
+			expired = int64(float64(t.Size-1) * float64(point.RawBytes) / float64(props.RawBytes))
+		}
+	}
+	return expired
+}
