@@ -171,9 +171,9 @@ func TestTTL(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			db := open(t, winnow.Options{})
 			require.NoError(t, db.PutTTL(k, k, time.Hour))
-			time.Sleep(time.Hour - 1)
+			time.Sleep(time.Hour - time.Nanosecond)
 			requireValue(t, db, k, k)
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			requireAbsent(t, db, k)
 		})
 	})
