@@ -51,7 +51,8 @@ type Fault struct {
 }
 
 // Hook runs before every call, on the caller's goroutine and with no lock
-// held. It may block, as a slow disk would, and may call [Mem.Crash].
+// held, so several may run at once. It may block, as a slow disk would, and may
+// call [Mem.Crash].
 type Hook func(Call) Fault
 
 // SetHook replaces the hook. Nil removes it.

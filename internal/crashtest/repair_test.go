@@ -9,9 +9,11 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/winnowdb/winnow"
@@ -273,11 +275,10 @@ func TestRepairRefusesWhatItShouldNotDo(t *testing.T) {
 func TestRepairThatLosesPowerLeavesAWholeStoreOrNone(t *testing.T) {
 	f := newFixture(t, true)
 	unfinished := promise{backups: map[string]state{repairedDir: f.want}}
-	var seed uint64
+	var seed atomic.Uint64
 	f.disk.SetHook(func(call vfs.Call) vfs.Fault {
 		if changes(call.Op) {
-			seed++
-			require.NoError(t, unfinished.checkBackups(f.disk.Crash(seed)), before(call))
+			assert.NoError(t, unfinished.checkBackups(f.disk.Crash(seed.Add(1))), before(call))
 		}
 		return vfs.Fault{}
 	})

@@ -104,8 +104,8 @@ func TestThousandsOfTablesNeedFewDescriptors(t *testing.T) {
 	fs := vfs.NewMem()
 	var most atomic.Int64
 	fs.SetHook(func(vfs.Call) vfs.Fault {
-		if n := int64(fs.OpenFiles()); n > most.Load() {
-			most.Store(n)
+		for n, seen := int64(fs.OpenFiles()), most.Load(); n > seen; seen = most.Load() {
+			most.CompareAndSwap(seen, n)
 		}
 		return vfs.Fault{}
 	})
