@@ -25,11 +25,16 @@ func appendIndexEntry(dst []byte, frameSize int, last, next []byte) []byte {
 	return format.AppendBytes(dst, last)
 }
 
-// index is a table's index in memory. A search bisects heads, a compact array,
-// and looks at whole keys only on a tie.
+// headsPerGroup is two cache lines' worth.
+const headsPerGroup = 16
+
+// index is a table's index in memory. A search bisects summary, which is small
+// enough to stay in the processor's cache, reads one group of heads, and looks at
+// whole keys only on a tie.
 type index struct {
 	prefix    []byte   // shared by all limits
 	heads     []uint64 // of each limit, after the prefix
+	summary   []uint64 // the last head of each whole group
 	limits    []byte   // end to end
 	limitEnds []uint32 // block i's limit spans limitEnds[i] to limitEnds[i+1]
 	offsets   []int64  // and its frame offsets[i] to offsets[i+1]
@@ -65,22 +70,26 @@ func (x *index) decode(data []byte, start, end int64) error {
 	for i := range blocks {
 		x.heads[i] = keys.Head(x.limit(i)[len(x.prefix):])
 	}
+	x.summary = make([]uint64, blocks/headsPerGroup)
+	for i := range x.summary {
+		x.summary[i] = x.heads[(i+1)*headsPerGroup-1]
+	}
 	return nil
 }
 
 func (x *index) blocks() int        { return len(x.heads) }
 func (x *index) limit(i int) []byte { return x.limits[x.limitEnds[i]:x.limitEnds[i+1]] }
-func (x *index) memory() int64      { return int64(len(x.limits)) + (8+4+8)*int64(x.blocks()) }
+
+func (x *index) memory() int64 {
+	return int64(len(x.limits)) + (8+4+8)*int64(x.blocks()) + 8*int64(len(x.summary))
+}
 
 // search returns the first block that may hold key or a later one, or blocks().
 func (x *index) search(key []byte) int {
 	head := keys.HeadAfter(x.prefix, key)
-	// First among the heads, with arithmetic in place of a branch that the
-	// processor would guess wrong half the time.
-	low := 0
-	for n := len(x.heads); n > 1; n -= n / 2 {
-		_, less := bits.Sub64(x.heads[low+n/2-1], head, 0)
-		low += n / 2 & -int(less)
+	low := countBelow(x.summary, head) * headsPerGroup
+	for _, h := range x.heads[low:min(low+headsPerGroup, len(x.heads))] {
+		low += below(h, head)
 	}
 	if low == len(x.heads) || !x.endsBefore(low, head, key) {
 		return low
@@ -97,4 +106,19 @@ func (x *index) holds(i int, key []byte) bool {
 // endsBefore reports whether block i's limit is before key, whose head is given.
 func (x *index) endsBefore(i int, head uint64, key []byte) bool {
 	return x.heads[i] < head || x.heads[i] == head && bytes.Compare(x.limit(i), key) < 0
+}
+
+// countBelow returns how many of sorted are below v.
+func countBelow(sorted []uint64, v uint64) (count int) {
+	for n := len(sorted); n > 0; n /= 2 {
+		count += (n - n/2) & -below(sorted[count+n/2], v)
+	}
+	return count
+}
+
+// below returns 1 if a < b and 0 if not, with arithmetic in place of a branch
+// that the processor would guess wrong half the time.
+func below(a, b uint64) int {
+	_, borrow := bits.Sub64(a, b, 0)
+	return int(borrow)
 }
