@@ -72,6 +72,8 @@ func (t *Table) Get(block int) []byte {
 	if !e.used.Load() { // a store on every hit would bounce the line between cores
 		e.used.Store(true)
 	}
+	// A search of the block would wait for memory at each of its steps in turn.
+	prefetch(e.data[:min(len(e.data), typicalBlockBytes)])
 	return e.data
 }
 
