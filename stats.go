@@ -33,7 +33,7 @@ type Stats struct {
 	FilterBytes     uint64 // size of all live tables' filters
 	TableEntries    uint64 // entries in all live tables
 	TableBytes      uint64
-	IndexBytes      uint64
+	IndexBytes      uint64 // with each table's sample of keys
 	CacheBytes      uint64
 	MemtableBytes   uint64
 	MemtableEntries uint64

@@ -7,7 +7,7 @@
 //	prefix filter     over the keys' prefixes
 //	range tombstones
 //	index             each data block's length and a key that bounds it
-//	properties        counts and bounds
+//	properties        counts, bounds and a sample of the keys
 //	footer            offsets of the five sections above (8 each) | ID (4) | checksum (4) | stamp
 //
 // Every block and section is framed alike, and no byte is outside a checksum:

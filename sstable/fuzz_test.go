@@ -221,15 +221,20 @@ func FuzzProperties(f *testing.F) {
 	file, _ := fullTable(f, S2, filter.BloomPolicy(10))
 	r, err := openBytes(file)
 	require.NoError(f, err)
-	f.Add(r.props.append(nil))
+	f.Add(r.props.append(nil, r.sample))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var p, again Properties
+		var sample []byte
 		var err error
-		kvtest.BoundAllocation(t, len(data), func() { err = p.decode(data) })
+		kvtest.BoundAllocation(t, len(data), func() { sample, err = p.decode(data) })
 		if err == nil {
-			encoded := p.append(nil)
-			require.NoError(t, again.decode(encoded))
-			require.Equal(t, encoded, again.append([]byte{}))
+			for key, size := range (&Reader{sample: sample}).Sample() {
+				require.True(t, len(key) <= kv.MaxKeySize && size >= 0)
+			}
+			encoded := p.append(nil, sample)
+			sample, err = again.decode(encoded)
+			require.NoError(t, err)
+			require.Equal(t, encoded, again.append(nil, sample))
 		}
 	})
 }

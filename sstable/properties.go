@@ -49,7 +49,8 @@ func expiryCurve(each []Expiry) []Expiry {
 	return curve
 }
 
-func (p *Properties) append(dst []byte) []byte {
+// append encodes the properties section, which ends with the encoded sample of keys.
+func (p *Properties) append(dst, sample []byte) []byte {
 	dst = format.AppendBytes(format.AppendBytes(dst, p.Bounds.Start), p.Bounds.End)
 	separator := 0
 	if p.Prefixer.Delimited {
@@ -64,11 +65,11 @@ func (p *Properties) append(dst []byte) []byte {
 	for _, e := range p.Expiries {
 		dst = binary.AppendUvarint(binary.LittleEndian.AppendUint64(dst, uint64(e.Time)), uint64(e.RawBytes))
 	}
-	return binary.LittleEndian.AppendUint64(dst, math.Float64bits(p.BitsPerKey))
+	return format.AppendBytes(binary.LittleEndian.AppendUint64(dst, math.Float64bits(p.BitsPerKey)), sample)
 }
 
 // decode ignores bytes after the last field it knows, which leaves room for more.
-func (p *Properties) decode(data []byte) error {
+func (p *Properties) decode(data []byte) (sample []byte, err error) {
 	d := format.NewDecoder(data)
 	p.Bounds.Start, p.Bounds.End = d.Bytes(kv.MaxKeySize+1), d.Bytes(kv.MaxKeySize+1)
 	if len(p.Bounds.End) == 0 {
@@ -84,8 +85,11 @@ func (p *Properties) decode(data []byte) error {
 		p.Expiries = append(p.Expiries, Expiry{int64(d.Uint64()), d.Int64()})
 	}
 	p.BitsPerKey = math.Float64frombits(d.Uint64())
-	if d.Failed() || keys.Empty(p.Bounds) || p.MinSeq > p.MaxSeq || p.Keys > p.Entries || p.Tombstones > p.Entries {
-		return errMalformed
+	if d.Len() > 0 {
+		sample = d.Bytes(maxFrameSize)
 	}
-	return nil
+	if d.Failed() || keys.Empty(p.Bounds) || p.MinSeq > p.MaxSeq || p.Keys > p.Entries || p.Tombstones > p.Entries {
+		return nil, errMalformed
+	}
+	return sample, nil
 }

@@ -27,6 +27,7 @@ type Reader struct {
 	opts         ReaderOptions
 	footer       footer
 	props        Properties
+	sample       []byte // encoded
 	index        index
 	filter       filter.Filter
 	prefixFilter filter.Filter
@@ -43,7 +44,11 @@ func Open(file io.ReaderAt, size int64, opts ReaderOptions) (*Reader, error) {
 	decodeIndex := func(data []byte) error {
 		return r.index.decode(data, r.footer.offsets[dataSection], r.footer.offsets[filterSection])
 	}
-	if err := r.readSection(propertiesSection, r.props.decode); err != nil {
+	decodeProperties := func(data []byte) (err error) {
+		r.sample, err = r.props.decode(data)
+		return err
+	}
+	if err := r.readSection(propertiesSection, decodeProperties); err != nil {
 		return nil, err
 	}
 	if err := r.readSection(indexSection, decodeIndex); err != nil {
@@ -153,8 +158,8 @@ func (r *Reader) FilterErr() error { return r.filterErr }
 // Blocks returns the number of data blocks.
 func (r *Reader) Blocks() int { return r.index.blocks() }
 
-// IndexBytes returns the memory that the index takes.
-func (r *Reader) IndexBytes() int64 { return r.index.memory() }
+// IndexBytes returns the memory that the index and the sample of keys take.
+func (r *Reader) IndexBytes() int64 { return r.index.memory() + int64(len(r.sample)) }
 
 // MayContainRange asks the prefix filter whether the table may have a key in
 // keys. It can only be asked if they all have one prefix under the table's own

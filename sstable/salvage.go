@@ -160,7 +160,8 @@ func (s *salvager) take(f frame) error {
 	case f.section == rangeTombstoneSection:
 		sound = s.takeTombstones(bytes.Clone(payload))
 	case f.section == propertiesSection:
-		if sound = s.props.decode(bytes.Clone(payload)) == nil; !sound {
+		_, err := s.props.decode(bytes.Clone(payload))
+		if sound = err == nil; !sound {
 			s.props = Properties{}
 		}
 	}

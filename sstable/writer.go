@@ -108,6 +108,7 @@ func (w *Writer) addPoint(e *kv.Entry) {
 	size := int64(len(e.Key) + len(e.Value) + 1)
 	w.props.Entries++
 	w.props.RawBytes += size
+	w.sampler.addEntry(e.Key, size)
 	switch e.Kind {
 	case kv.KindDelete:
 		w.props.Tombstones++
@@ -144,9 +145,7 @@ func (w *Writer) widen(r kv.Range) {
 
 func (w *Writer) finishBlock(nextKey []byte) {
 	size := w.writeFrame(dataSection, w.block.finish(), w.opts.Compression)
-	if w.sampler.picks(int64(size)) {
-		nextKey = nil
-	}
+	w.sampler.finishBlock(size)
 	w.index = appendIndexEntry(w.index, size, w.lastKey, nextKey)
 }
 
@@ -195,7 +194,7 @@ func (w *Writer) Finish() error {
 	payloads[filterSection], w.props.BitsPerKey = w.buildFilter(w.hashes)
 	payloads[prefixFilterSection], _ = w.buildFilter(w.prefixHashes)
 	payloads[rangeTombstoneSection], payloads[indexSection] = w.tombstones, w.index
-	payloads[propertiesSection] = w.props.append(nil)
+	payloads[propertiesSection] = w.props.append(nil, w.sampler.encode())
 	for s := filterSection; s < numSections; s++ {
 		if w.footer.offsets[s] = w.offset(); len(payloads[s]) > 0 {
 			w.writeFrame(s, payloads[s], NoCompression)

@@ -174,7 +174,7 @@ func TestReaderFromTheDocumentAgreesWithTheEngine(t *testing.T) {
 	}
 	for _, feature := range []string{
 		"logged kind 0", "logged kind 1", "logged kind 2", "logged kind 3", "closed log", "empty record",
-		"stored kind 0", "stored kind 1", "stored kind 2", "stored kind 3", "no end", "expiries",
+		"stored kind 0", "stored kind 1", "stored kind 2", "stored kind 3", "no end", "expiries", "sample",
 		"compression 0", "compression 1", "compression 2", "section 1", "section 2", "versions span blocks",
 		"zero with a base: false", "zero with a base: true", "wider bounds",
 		"prefix count 0, separator 0", "prefix count 2, separator 0", "prefix count 1, separator 48",

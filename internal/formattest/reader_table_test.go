@@ -91,7 +91,7 @@ func (s *store) readTable(file fields, baseSeq uint64) (t table) {
 		t.entries = append(t.entries, e)
 	}
 	section(&t, 4)
-	t.bounds = s.checkProperties(section(&t, 5), t.entries, offsets[2] > offsets[1])
+	t.bounds = s.checkProperties(section(&t, 5), t.entries, offsets[1]-offsets[0], offsets[2] > offsets[1])
 	need(footer.u32() == t.id, "ID")
 
 	for i := range t.entries {
@@ -127,7 +127,7 @@ func readBlock(block fields) (entries []entry) {
 }
 
 // checkProperties works each property out from the entries, and returns the bounds.
-func (s *store) checkProperties(f fields, entries []entry, hasFilter bool) span {
+func (s *store) checkProperties(f fields, entries []entry, dataBytes uint64, hasFilter bool) span {
 	var starts, ends []string
 	var seqs []uint64
 	var points, keys, tombstones, raw uint64
@@ -167,6 +167,16 @@ func (s *store) checkProperties(f fields, entries []entry, hasFilter bool) span 
 		s.met["expiries"] = true
 	}
 	need(math.Float64frombits(f.u64()) > 0 == hasFilter, "bits per key")
+	if len(f) > 0 {
+		rest := entries
+		for sample := fields(f.string()); len(sample) > 0; s.met["sample"] = true {
+			key := sample.string()
+			at := slices.IndexFunc(rest, func(e entry) bool { return e.key == key })
+			need(at >= 0, "a key in the sample")
+			rest, dataBytes = rest[at+1:], dataBytes-sample.number()
+		}
+		need(dataBytes == 0, "bytes in the sample")
+	}
 	return bounds
 }
 

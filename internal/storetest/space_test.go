@@ -96,6 +96,19 @@ func TestSpaceComesBackInAnIdleStore(t *testing.T) {
 			require.NoError(t, write(2*i))
 		}
 	}
+	documents := func(size int) func(*testing.T, *winnow.DB) {
+		return func(t *testing.T, db *winnow.DB) {
+			for i := 1; i < 1000; i += 2 {
+				require.NoError(t, db.Put(key(i), value(i, size)))
+				require.NoError(t, db.Put(key(i+1), nil))
+			}
+			require.NoError(t, db.Put(key(0), nil))
+			require.NoError(t, db.Compact(t.Context(), winnow.Range{}))
+			for i := 1; i < 1000; i += 2 {
+				require.NoError(t, db.Delete(key(i)))
+			}
+		}
+	}
 	for name, fillAndKill := range map[string]func(*testing.T, *winnow.DB){
 		"deletes": func(t *testing.T, db *winnow.DB) {
 			load(t, db, n, 500)
@@ -119,6 +132,8 @@ func TestSpaceComesBackInAnIdleStore(t *testing.T) {
 				require.NoError(t, db.Delete(key(i)))
 			}
 		},
+		"values of most of a block, each before a small one": documents(3000),
+		"values of over a block, each before a small one":    documents(5000),
 		"expiry": func(t *testing.T, db *winnow.DB) {
 			require.NoError(t, db.PutTTL(key(n+1), nil, 1000*time.Hour))
 			eachKey(t, func(i int) error { return db.PutTTL(key(i), value(i, 500), time.Duration(5000+i)*time.Millisecond) })

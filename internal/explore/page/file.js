@@ -12,7 +12,7 @@ const PURPOSES = {
   "prefix filter": "rules out absent prefixes",
   "range tombstones": "ranges of deleted keys",
   index: "a bounding key for each block",
-  properties: "counts, for compaction",
+  properties: "counts and sample keys, for compaction",
   footer: "where the other parts start",
 };
 
