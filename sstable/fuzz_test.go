@@ -221,7 +221,7 @@ func FuzzProperties(f *testing.F) {
 	file, _ := fullTable(f, S2, filter.BloomPolicy(10))
 	r, err := openBytes(file)
 	require.NoError(f, err)
-	f.Add(r.props.append(nil, r.sample))
+	f.Add(r.props.encode(r.sample))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var p, again Properties
 		var sample []byte
@@ -231,10 +231,10 @@ func FuzzProperties(f *testing.F) {
 			for key, size := range (&Reader{sample: sample}).Sample() {
 				require.True(t, len(key) <= kv.MaxKeySize && size >= 0)
 			}
-			encoded := p.append(nil, sample)
+			encoded := p.encode(sample)
 			sample, err = again.decode(encoded)
 			require.NoError(t, err)
-			require.Equal(t, encoded, again.append(nil, sample))
+			require.Equal(t, encoded, again.encode(sample))
 		}
 	})
 }

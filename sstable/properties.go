@@ -49,9 +49,9 @@ func expiryCurve(each []Expiry) []Expiry {
 	return curve
 }
 
-// append encodes the properties section, which ends with the encoded sample of keys.
-func (p *Properties) append(dst, sample []byte) []byte {
-	dst = format.AppendBytes(format.AppendBytes(dst, p.Bounds.Start), p.Bounds.End)
+// encode returns the properties section, which ends with the encoded sample of keys.
+func (p *Properties) encode(sample []byte) []byte {
+	dst := format.AppendBytes(format.AppendBytes(nil, p.Bounds.Start), p.Bounds.End)
 	separator := 0
 	if p.Prefixer.Delimited {
 		separator = 1 + int(p.Prefixer.Separator)

@@ -194,7 +194,7 @@ func (w *Writer) Finish() error {
 	payloads[filterSection], w.props.BitsPerKey = w.buildFilter(w.hashes)
 	payloads[prefixFilterSection], _ = w.buildFilter(w.prefixHashes)
 	payloads[rangeTombstoneSection], payloads[indexSection] = w.tombstones, w.index
-	payloads[propertiesSection] = w.props.append(nil, w.sampler.encode())
+	payloads[propertiesSection] = w.props.encode(w.sampler.encode())
 	for s := filterSection; s < numSections; s++ {
 		if w.footer.offsets[s] = w.offset(); len(payloads[s]) > 0 {
 			w.writeFrame(s, payloads[s], NoCompression)
