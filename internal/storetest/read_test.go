@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -19,6 +20,11 @@ func TestAbsentGetAndCachedGetAppendAllocateNothing(t *testing.T) {
 	if raceEnabled {
 		t.Skip("the race detector makes sync.Pool drop what is put in it")
 	}
+	// The count covers all goroutines, so the clock is stopped to keep the store's ticks out of it.
+	synctest.Test(t, checkLookupsAllocateNothing)
+}
+
+func checkLookupsAllocateNothing(t *testing.T) {
 	db := open(t, winnow.Options{MemtableSize: 32 << 10, NoSync: true})
 	load(t, db, 10_000, 50)
 	settle(t, db)
@@ -29,6 +35,7 @@ func TestAbsentGetAndCachedGetAppendAllocateNothing(t *testing.T) {
 		keys[i] = key(i)
 	}
 	buf, found := make([]byte, 0, 50), 0
+	synctest.Wait()
 	require.Zero(t, testing.AllocsPerRun(3, func() {
 		for i := 0; i < len(keys); i += 2 {
 			if _, err := db.GetAppend(buf, keys[i]); err == nil {
