@@ -27,6 +27,9 @@ import (
 //	3      level 0, by Ingest                none         s2
 //	4      a log that was closed
 //	5      a log that was being written
+//
+// Its tables have no sample of keys, which is optional. testdata/v1-compacted is
+// the same store after Compact, and its table has one.
 const (
 	rounds      = 6
 	ingestRound = 3
@@ -95,9 +98,9 @@ func expected(after time.Duration) map[string]write {
 	return live
 }
 
-func openCopy(t *testing.T, after time.Duration, readOnly bool) *winnow.DB {
+func openCopy(t *testing.T, fixture string, after time.Duration, readOnly bool) *winnow.DB {
 	dir := filepath.Join(t.TempDir(), "store")
-	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/v1")))
+	require.NoError(t, os.CopyFS(dir, os.DirFS(filepath.Join("testdata", fixture))))
 	db, err := winnow.Open(dir, &winnow.Options{ReadOnly: readOnly, Clock: func() time.Time { return written.Add(after) }})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, db.Close()) })
@@ -130,18 +133,20 @@ func requireHolds(t *testing.T, db *winnow.DB, live map[string]write) {
 }
 
 func TestVersion1StoreOpensWhole(t *testing.T) {
-	for _, after := range []time.Duration{0, 90 * time.Minute, 24 * time.Hour} {
-		requireHolds(t, openCopy(t, after, true), expected(after))
+	for _, fixture := range []string{"v1", "v1-compacted"} {
+		for _, after := range []time.Duration{0, 90 * time.Minute, 24 * time.Hour} {
+			requireHolds(t, openCopy(t, fixture, after, true), expected(after))
 
-		db := openCopy(t, after, false)
-		requireHolds(t, db, expected(after))
-		require.NoError(t, db.Compact(t.Context(), winnow.Range{}))
-		requireHolds(t, db, expected(after))
+			db := openCopy(t, fixture, after, false)
+			requireHolds(t, db, expected(after))
+			require.NoError(t, db.Compact(t.Context(), winnow.Range{}))
+			requireHolds(t, db, expected(after))
+		}
 	}
 }
 
 func TestVersion1FiltersAreStillAsked(t *testing.T) {
-	db := openCopy(t, 0, true)
+	db := openCopy(t, "v1", 0, true)
 	var kinds []string
 	for _, table := range db.Tables() {
 		kinds = append(kinds, table.Filter)
