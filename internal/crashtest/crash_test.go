@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/winnowdb/winnow"
 	"github.com/winnowdb/winnow/vfs"
 )
 
@@ -106,6 +107,28 @@ func TestKillAtAnyCallLosesNothingEvenIfPowerFailsLater(t *testing.T) {
 		}
 	})
 	c.requireAtLeast(t, scaled(500, 15_000))
+}
+
+// On a full disk, Open cannot write the manifest again before it removes the files
+// that the manifest has replaced. It must still make that manifest durable first.
+func TestOpenOnAFullDiskAfterAKillLosesNothingIfPowerFailsLater(t *testing.T) {
+	c := newCrasher()
+	for _, m := range record(t, false) {
+		if !m.created || !strings.Contains(m.when, before(vfs.Call{Op: vfs.OpSyncDir})) {
+			continue
+		}
+		m.disk.SetCapacity(0)
+		simulate(t, func(t *testing.T) {
+			if db, err := winnow.Open(storeDir, options(m.disk)); err != nil {
+				requireDiskFull(t, err)
+			} else {
+				require.NoError(t, db.Close())
+			}
+		})
+		m.disk.SetCapacity(-1)
+		require.NoError(t, c.crash(m, 8))
+	}
+	c.requireAtLeast(t, 50)
 }
 
 func TestPowerLossDuringRecoveryLosesNoMore(t *testing.T) {
